@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gp_felin_ros.sim.loop import Simulation
-from gp_felin_ros.sim.scenario import Scenario
+from gp_felin_ros.sim.scenario import NODES, Scenario, override
 
 UR5 = "package://example-robot-data/robots/ur_description/urdf/ur5_robot.urdf"
 
@@ -86,6 +86,13 @@ def rig(name, **changes):
     """A rig above, or a shipped scenario."""
     scenario, own = RIGS.get(name, (name, {}))
     return Scenario.load(scenario, own | changes)
+
+
+def on_moves(own, changes):
+    """35 s of random moves at 500 Hz, with commands a sample late and imperfect sensors."""
+    common = {"k_c": 20.0, "lambda": 10.0, "plant.delay": 1, "duration": 35.0, "shape": "moves"}
+    parameters = override({node: {} for node in NODES}, common | _FINE | own)
+    return Scenario.of(override(parameters, changes))
 
 
 class Outcome(NamedTuple):

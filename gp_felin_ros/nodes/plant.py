@@ -57,6 +57,9 @@ class PlantNode(BaseNode):
                 # After a stall, go on at real time rather than racing to catch up.
                 origin = max(origin, time.monotonic() - plant.stamp / 1e9 - 0.05)
                 time.sleep(max(origin + plant.stamp / 1e9 - time.monotonic(), 0.0))
+            if plant.state_lost:
+                plant.advance(self._command)  # no answer will come, so none is waited for
+                continue
             fields, self._answered, asked = self._measure(), False, time.monotonic()
             self._states.publish(plant.stamp, **fields)
             set_time(clock.clock, plant.stamp)
@@ -74,8 +77,9 @@ class PlantNode(BaseNode):
         plant, period = self.plant, self.settings.period_ns
         origin, epoch = time.monotonic_ns(), time.time_ns()
         while not BaseNode.stopping and plant.stamp < self._end:
-            self._states.publish(epoch + plant.stamp, **self._measure())
-            self._publish_truth(epoch + plant.stamp)
+            if not plant.state_lost:
+                self._states.publish(epoch + plant.stamp, **self._measure())
+                self._publish_truth(epoch + plant.stamp)
             self._executor.spin_once(0.0)
             time.sleep(max(origin + plant.stamp + period - time.monotonic_ns(), 0) / 1e9)
             for subscription in (self._named, self._array):

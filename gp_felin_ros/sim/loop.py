@@ -29,7 +29,10 @@ class Tick(NamedTuple):
 
 
 class Simulation:
-    """Iterate it for the ticks. During a tick, `plant` is still at that tick's state."""
+    """Iterate it for the ticks. During a tick, `plant` is still at that tick's state.
+
+    A state that is lost has no tick.
+    """
 
     def __init__(self, scenario: Scenario, changes: Iterable[Change] = ()) -> None:
         self.scenario = scenario.changed({"lockstep": True})
@@ -51,6 +54,9 @@ class Simulation:
         stream = ChunkStream(self.scenario.reference)
         end = plant.settings.samples * plant.settings.period_ns
         while plant.stamp < end:
+            if plant.state_lost:
+                plant.advance(plant.effort)
+                continue
             while self._changes and self._changes[0][0] < plant.stamp:
                 self.controller.set_parameters(self._changes.popleft()[1])
             self.chunks = stream.due(plant.stamp)

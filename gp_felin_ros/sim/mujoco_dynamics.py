@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.errors import InputError
+from gp_felin_ros.errors import InputError, ParameterError
 from gp_felin_ros.files import read_xml, resolve
 from gp_felin_ros.sim.settings import PlantSettings
 
@@ -16,13 +16,15 @@ try:
 except ImportError:
     raise InputError("mujoco_model needs MuJoCo: pip install mujoco") from None
 
+from gp_felin_ros.sim.payload import Payload  # after the check, as it needs MuJoCo too
+
 
 class MujocoDynamics:
     """Efforts act on the named joints directly. The model's own actuators are off."""
 
     def __init__(self, settings: PlantSettings) -> None:
         self._settings = settings
-        self._model = model = _load(settings.mujoco_model)
+        self._model = model = _load(settings)
         model.opt.disableflags |= int(mujoco.mjtDisableBit.mjDSBL_ACTUATION)
         self._longest_step = model.opt.timestep
         simple = (int(mujoco.mjtJoint.mjJNT_HINGE), int(mujoco.mjtJoint.mjJNT_SLIDE))
@@ -35,12 +37,19 @@ class MujocoDynamics:
         model.dof_damping[self._dofs] += settings.damping
         model.dof_frictionloss[self._dofs] += settings.friction
         try:
-            self._payload = model.body(settings.payload_body or model.jnt_bodyid[joints[-1]])
+            body = model.body(settings.payload_body or model.jnt_bodyid[joints[-1]])
         except KeyError as error:
             raise InputError(f"payload_body: {error.args[0]}") from None
-        self._loaded = not settings.payload_mass
-        if not self._loaded and self._payload.mass[0] + settings.payload_mass <= 0:
-            raise InputError(f"payload_mass would leave {self._payload.name} without mass")
+        if error_share := settings.mass_error:
+            scales = 1.0 + error_share * settings.random("mass_error").uniform(-1, 1, model.nbody)
+            model.body_mass[:] *= scales
+            model.body_inertia[:] *= scales[:, None]
+        self._payload = Payload(body, settings.payload_mass, settings.payload_offset)
+        self._dry, self._load_share = (
+            model.dof_frictionloss[self._dofs],
+            settings.load_friction.copy(),
+        )
+        self._bears = bool(self._load_share.any())
         self._data, self._scratch = mujoco.MjData(model), mujoco.MjData(model)
         mujoco.mj_setConst(model, self._scratch)
         self._data.qpos[self._positions], self._data.qvel[self._dofs] = settings.initial_state.T
@@ -49,12 +58,35 @@ class MujocoDynamics:
     def state(self) -> Array:
         return np.array([self._data.qpos[self._positions], self._data.qvel[self._dofs]]).T
 
+    def motion(self) -> tuple[list[float], list[float]]:
+        return self._data.qpos[self._positions].tolist(), self._data.qvel[self._dofs].tolist()
+
+    def take_rotor(self, joint: int) -> float:
+        model, dof = self._model, self._dofs[joint]
+        rotor, model.dof_armature[dof] = float(model.dof_armature[dof]), 0.0
+        mujoco.mj_setConst(model, self._scratch)
+        return rotor
+
+    def take_friction(self, joint: int, needed: bool) -> tuple[float, float] | None:
+        if not needed:
+            return None
+        model, dof = self._model, self._dofs[joint]
+        taken = float(model.dof_damping[dof]), float(self._dry[joint])
+        model.dof_damping[dof] = model.dof_frictionloss[dof] = 0.0
+        self._dry[joint] = self._load_share[joint] = 0.0
+        return taken
+
+    def bear(self, torques: list[float]) -> None:
+        if self._bears:
+            self._model.dof_frictionloss[self._dofs] = self._dry + self._load_share * np.abs(
+                torques
+            )
+
     def advance(self, command: list[float], duration: float) -> None:
-        model, data = self._model, self._data
-        if not self._loaded and data.time >= self._settings.payload_time - 1e-9:
-            self._payload.mass[0] += self._settings.payload_mass
+        model, data, settings = self._model, self._data, self._settings
+        if settings.payload_mass and settings.loaded(data.time) != self._payload.held:
+            self._payload.hold(not self._payload.held)
             mujoco.mj_setConst(model, self._scratch)
-            self._loaded = True
         steps = math.ceil(duration / self._longest_step - 1e-9)
         model.opt.timestep = duration / steps
         data.qfrc_applied[self._dofs] = command
@@ -74,9 +106,17 @@ class MujocoDynamics:
         return (probe.qacc[self._dofs] - gain * command).tolist(), gain.tolist()
 
 
-def _load(name: str) -> Any:
-    path = resolve(name)
+def _load(settings: PlantSettings) -> Any:
+    path = resolve(settings.mujoco_model)
     root = read_xml(path)
+    if settings.fix_other_joints:
+        if root.tag != "robot":
+            raise ParameterError(f"fix_other_joints needs a URDF: remove the joints from {path}")
+        for joint in root.findall("joint"):
+            if joint.get("name") not in settings.joints:
+                joint.set("type", "fixed")
+            for mimic in joint.findall("mimic"):
+                joint.remove(mimic)
     try:
         if root.tag != "robot":
             return mujoco.MjModel.from_xml_path(str(path))

@@ -1,7 +1,6 @@
-"""A simulated robot: dynamics behind noisy sensors and a delayed drive."""
+"""A simulated robot: dynamics behind noisy sensors, a drivetrain and a network."""
 
 import math
-from collections import deque
 from typing import Protocol
 
 import numpy as np
@@ -9,6 +8,9 @@ import numpy as np
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.parameters import import_function
+from gp_felin_ros.sim.drivetrain import Drivetrain
+from gp_felin_ros.sim.link import Link
+from gp_felin_ros.sim.second_order import SecondOrderLinks
 from gp_felin_ros.sim.settings import PlantSettings
 
 _LONGEST_STEP = 0.002  # s; RK4's error is then near 1e-13 on dynamics of a few rad/s
@@ -65,32 +67,44 @@ class Plant:
 
     def __init__(self, settings: PlantSettings) -> None:
         self.settings = settings
-        self.dynamics: Dynamics
-        if settings.mujoco_model:
-            from gp_felin_ros.sim.mujoco_dynamics import MujocoDynamics
-
-            self.dynamics = MujocoDynamics(settings)
-        else:
-            self.dynamics = CanonicalDynamics(settings)
+        self.dynamics = _build_dynamics(settings)
+        self._drivetrain = self.dynamics if isinstance(self.dynamics, Drivetrain) else None
         self.effort = [0.0] * len(settings.joints)
         """The command in force."""
         self.stamp = 0
         """Simulated time, ns."""
         self._period = settings.period_ns
-        self._queue = deque([self.effort] * settings.delay)
+        self._link = Link(settings)
         self._random = np.random.default_rng(settings.seed)
         self._noisy = bool(settings.state_noise.any())
         self._quantised = bool(settings.state_resolution.any())
-        self._steps = np.where(settings.state_resolution > 0, settings.state_resolution, 1.0)
+        self._stepped = settings.state_resolution > 0
+        self._steps = np.where(self._stepped, settings.state_resolution, 1.0)
+
+    @property
+    def state_lost(self) -> bool:
+        """Whether this state never arrives. Then skip `measure`; `advance` ignores its command."""
+        return self._link.state_lost
+
+    @property
+    def true_state(self) -> Array:
+        """On the measured side, without lag or noise, shape (joints, order). For reports."""
+        return self.dynamics.state
+
+    @property
+    def outside_force(self) -> list[float]:
+        """The true effort from outside on each link, with the command's sign. For reports."""
+        return self._drivetrain.outside_force() if self._drivetrain else [0.0] * len(self.effort)
 
     def measure(self) -> tuple[Array, Array | None]:
         """The sensors' state, shape (joints, order), and their ẋₙ if there is such a sensor."""
-        settings, state = self.settings, self.dynamics.state
+        settings = self.settings
+        state = self._drivetrain.reported if self._drivetrain else self.dynamics.state
         if self._noisy:
             state += settings.state_noise * self._random.standard_normal(state.shape)
         if self._quantised:
             rounded = np.rint(state / self._steps) * self._steps
-            state = np.where(settings.state_resolution > 0, rounded, state)
+            state = np.where(self._stepped, rounded, state)
         if not settings.derivative_sensor:
             return state, None
         derivative = np.array([f + g * u for f, g, u in zip(*self.truth(), self.effort)])
@@ -104,10 +118,21 @@ class Plant:
 
     def advance(self, command: list[float]) -> None:
         """Let one sample period pass."""
-        self._queue.append(command)
-        self.effort = self._queue.popleft()
         try:
-            self.dynamics.advance(self.effort, self._period / 1e9)
+            for effort, span in self._link.carry(command, self.stamp):
+                self.effort = effort
+                self.dynamics.advance(effort, span / 1e9)
         except (ArithmeticError, ValueError, IndexError, TypeError) as error:
             raise InputError(f"the plant failed at {self.stamp / 1e9:g} s: {error!r}") from error
         self.stamp += self._period
+
+
+def _build_dynamics(settings: PlantSettings) -> Dynamics:
+    if settings.mujoco_model:
+        from gp_felin_ros.sim.mujoco_dynamics import MujocoDynamics
+
+        bodies = MujocoDynamics(settings)
+        return Drivetrain(settings, bodies) if settings.drivetrain else bodies
+    if settings.drivetrain:
+        return Drivetrain(settings, SecondOrderLinks(settings))
+    return CanonicalDynamics(settings)

@@ -6,6 +6,7 @@ from scipy.special import expit
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.supervisor import Request
+from gp_felin_ros.sim.moves import Moves
 from gp_felin_ros.sim.settings import ReferenceSettings
 
 _SEGMENTS = 25  # a chunk: few enough that reading one costs the controller no deadline
@@ -14,6 +15,11 @@ _SEGMENTS = 25  # a chunk: few enough that reading one costs the controller no d
 def sample(settings: ReferenceSettings, times: Array, derivatives: int) -> Array:
     """The reference and its first `derivatives`, shape (times, joints, derivatives + 1)."""
     values = np.zeros((len(times), len(settings.joints), derivatives + 1))
+    if settings.shape == "moves":
+        moves = Moves(settings, derivatives)
+        for row, t in zip(values, times.tolist()):
+            row[:] = moves(t)
+        return values
     if settings.shape == "soft_step":
         logistic = expit(settings.steepness * (times - settings.step_time))
         polynomial = Polynomial([0.0, 1.0])

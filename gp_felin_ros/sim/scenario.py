@@ -73,14 +73,17 @@ def robot_parameters(name: str | Path) -> Parameters:
 
 
 def override(parameters: Parameters, changes: Mapping[str, Any]) -> Parameters:
-    """`parameters` with `changes`. A name is `node.name`, or bare: then the controller's first."""
+    """`parameters` with `changes`. A name is `node.name`, or bare: then the controller's first.
+
+    A bare `seed` is both the plant's and the reference's.
+    """
     changed = {node: dict(values) for node, values in parameters.items()}
     for key, value in changes.items():
         node, _, name = key.rpartition(".")
         if node and node not in NODES:
             raise ParameterError(f"unknown node {node!r}{suggestion(node, NODES)}")
         owners = _owners(name, node or "*")
-        for owner in owners if name in _SHARED else owners[:1]:
+        for owner in owners if name in (*_SHARED, "seed") else owners[:1]:
             changed[owner][name] = value
     return changed
 
@@ -129,6 +132,11 @@ class Scenario:
                 values = {"start_enabled": True, "wait_for_reference": True, **values}
                 if str(values["lockstep"]).lower() == "true":
                     values.setdefault("command_type", "joint_state")
+            elif node == "reference":
+                seed = values.pop("seed", settings["plant"].seed)
+                # Where it does nothing it is left out, as sweeps name results by their parameters.
+                if str(values.get("shape")).strip().lower() == "moves":
+                    values["seed"] = seed
             try:
                 settings[node] = kind.parse(values)
             except ParameterError as error:
