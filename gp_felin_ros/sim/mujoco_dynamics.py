@@ -1,6 +1,7 @@
 """A user's MJCF or URDF, simulated by MuJoCo."""
 
 import math
+from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
@@ -117,14 +118,27 @@ def _load(settings: PlantSettings) -> Any:
                 joint.set("type", "fixed")
             for mimic in joint.findall("mimic"):
                 joint.remove(mimic)
+    movable = settings.payload_offset is not None
     try:
         if root.tag != "robot":
-            return mujoco.MjModel.from_xml_path(str(path))
+            return _compile(path, movable)
         # Dynamics need no meshes, and MuJoCo reads neither their formats nor package:// paths.
         for link in root.iter("link"):
             link[:] = [part for part in link if part.tag not in ("visual", "collision")]
-        model = mujoco.MjModel.from_xml_string(ElementTree.tostring(root, encoding="unicode"))
+        model = _compile(ElementTree.tostring(root, encoding="unicode"), movable)
     except ValueError as error:
         raise InputError(f"mujoco_model {path}: {error}") from None
     model.opt.integrator = mujoco.mjtIntegrator.mjINT_RK4
     return model
+
+
+def _compile(source: Path | str, movable: bool) -> Any:
+    """From a file or its text. `movable` lets centres of mass be moved afterwards."""
+    file, text = isinstance(source, Path), str(source)
+    # Versions that have this switch refuse such a move in a body that they compiled as simple.
+    if movable and hasattr(getattr(mujoco, "MjsBody", None), "simple"):
+        spec = mujoco.MjSpec.from_file(text) if file else mujoco.MjSpec.from_string(text)
+        for body in spec.bodies[1:]:
+            body.simple = False
+        return spec.compile()
+    return mujoco.MjModel.from_xml_path(text) if file else mujoco.MjModel.from_xml_string(text)
