@@ -3,7 +3,8 @@
 import subprocess
 import sys
 
-ALL = ("gp", "step", "dds", "paper", "method", "joints", "network", "report", "soak")
+ALL = ["tracking", "stability", "joints", "paper", "method", "gp", "step", "dds"]
+ALL += ["network", "report", "soak"]
 
 for name in sys.argv[1:] or ALL:
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True, timeout=7200)

@@ -1,20 +1,21 @@
-"""The real-joint defaults beside PD and PID, on every rig."""
+"""The real-joint defaults on joints of very different kinds, mostly on motion that repeats."""
 
 import itertools
 
 import numpy as np
 
-from benchmarks.rigs import RIGS, TRUE_INERTIA, Outcome, rig, run
+from benchmarks.classical import PID, TUNINGS, tuned
+from benchmarks.rigs import RIGS, TRUE_INERTIA, rig, run
 from benchmarks.timing import in_parallel, table
+from benchmarks.tracking import pair
+from benchmarks.trial import trial
 from gp_felin_ros import Controller
 from gp_felin_ros.control.trajectory import Trajectory, Waypoints, at_rest
 from gp_felin_ros.experiments.summary import rms
-from gp_felin_ros.sim.loop import Simulation
 from gp_felin_ros.sim.plant import Plant
 
 SEEDS = range(5)
 WINDOWS = ((18, 30), (48, 60))
-INTEGRAL_GAINS = (200, 400, 800, 1600, 3200, 6400, 12800)  # the default, k_c²/4, is 100
 
 
 def windows(outcome):
@@ -23,28 +24,17 @@ def windows(outcome):
 
 def learned(name, seed):
     outcome = run(name, seed=seed)
-    return *windows(outcome), len(outcome.events), outcome.points[-1]
-
-
-def baseline(name, **changes):
-    return windows(run(name, **changes))
-
-
-def frozen(name):
-    """Learning stops just before the payload comes."""
-    return windows(Outcome.of(Simulation(rig(name), [(29_900_000_000, {"learning": False})])))
+    return *windows(outcome), len(outcome.events)
 
 
 def compare(name):
-    ours = np.array([learned(name, seed) for seed in SEEDS])
-    pid = np.array([baseline(name, law="pid", seed=seed) for seed in SEEDS])
-    swept = {gain: baseline(name, law="pid", k_i=gain) for gain in INTEGRAL_GAINS}
-    best = min(swept, key=lambda gain: swept[gain].sum())
-    errors = [baseline(name, law="pd"), np.median(pid, 0), swept[best], frozen(name)]
-    errors += [np.median(ours[:, :2], 0), (pid / ours[:, :2]).min(axis=0)]
-    pairs = [" / ".join(f"{value:.3g}" for value in pair) for pair in errors]
-    pairs[2] += f" ({best})"
-    return [name, *pairs, *np.median(ours[:, 2:], 0).astype(int)]
+    ours, scenario = np.array([learned(name, seed) for seed in SEEDS]), rig(name)
+    runs = {tuning: trial(scenario, tuned(tuning, scenario.controller)) for tuning in TUNINGS}
+    runs["PID 6400"] = trial(scenario, PID(scenario.controller, 6400))
+    errors = {tuning: [each.rms(*window) for window in WINDOWS] for tuning, each in runs.items()}
+    best = min(errors, key=lambda tuning: sum(errors[tuning]))
+    medians = np.median(ours, axis=0)
+    return [name, f"{pair(errors[best])} ({best})", pair(medians[:2]), int(medians[2])]
 
 
 def mistuned(name):
@@ -60,28 +50,25 @@ def mistuned(name):
 
 def point_to_point(name):
     """Every 3 s a move of 1 to 2 s to a random pose: no motion is ever repeated."""
-    row = [name]
-    for law in ("pid", "gp"):
-        scenario, random = rig(name, law=law, payload_mass=0), np.random.default_rng(1)
-        plant, controller = Plant(scenario.plant), Controller(scenario.controller)
-        home, path, errors = plant.measure()[0][:, 0], Trajectory(2, 0.5), []
-        path.hold(0.0, home)
-        for k in range(30_000):
-            t = k / 500
-            if k % 1500 == 750:
-                goal = at_rest(home + random.uniform(-0.8, 0.8, len(home)))
-                path.follow(t, t, Waypoints(t + random.uniform(1, 2, 1), goal[None]))
-            step = controller.step(t, plant.measure()[0], path)
-            plant.advance(step.command.tolist())
-            errors.append(1e3 * step.error[:, 0])
-        row += [rms(np.array(errors)), np.abs(errors).max()]
-    return row
+    scenario, random = rig(name, payload_mass=0), np.random.default_rng(1)
+    plant, controller = Plant(scenario.plant), Controller(scenario.controller)
+    home, path, errors = plant.measure()[0][:, 0], Trajectory(2, 0.5), []
+    path.hold(0.0, home)
+    for k in range(30_000):
+        t = k / 500
+        if k % 1500 == 750:
+            goal = at_rest(home + random.uniform(-0.8, 0.8, len(home)))
+            path.follow(t, t, Waypoints(t + random.uniform(1, 2, 1), goal[None]))
+        step = controller.step(t, plant.measure()[0], path)
+        plant.advance(step.command.tolist())
+        errors.append(1e3 * step.error[:, 0])
+    return name, rms(np.array(errors)), np.abs(errors).max()
 
 
 def main():
     table(
         "RMS position error over 18–30 s / 48–60 s, mrad",
-        "rig|PD|PID|best PID (k_i)|frozen at 30 s|learning|least PID ÷ learning|events|points",
+        "rig|best classical|ours|events",
         in_parallel(compare, RIGS),
     )
     table(
@@ -91,7 +78,7 @@ def main():
     )
     table(
         "Random point-to-point moves, over the whole first minute, mrad",
-        "rig|PID, RMS|PID, peak|learning, RMS|learning, peak",
+        "rig|RMS|peak",
         in_parallel(point_to_point, RIGS),
     )
 

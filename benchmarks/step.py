@@ -82,17 +82,16 @@ def closed_loop(joints, samples, **changes):
 
 
 def measure(joints):
-    """Durations of the steps at a full budget, and which of them took a point or a new fit.
+    """Durations of the steps at a full budget, and which of them took a point.
 
     Also that of a scikit-learn prediction, timed in between, since a machine's speed drifts.
     """
     inputs, targets, query = problem(200, 2 * joints)
-    rows, hyper, peer, yardsticks = [], None, Sklearn(inputs, targets), []
+    rows, peer, yardsticks = [], Sklearn(inputs, targets), []
     gc.disable()  # as the node does
-    for controller, step, seconds in closed_loop(joints, 10 * SAMPLES):
+    for _, step, seconds in closed_loop(joints, 10 * SAMPLES):
         if rows or step.points == 200:
-            rows.append((seconds, step.event, controller.gp.hyper is not hyper, step.points))
-        hyper = controller.gp.hyper
+            rows.append((seconds, step.event, step.points))
         if len(rows) % 3000 == 1500:
             yardsticks.append(median_time(lambda: peer.predict(query), 0.05))
         if len(rows) == SAMPLES:
@@ -104,17 +103,17 @@ def measure(joints):
 def main():
     rows = []
     for joints in (1, 7):
-        runs, events, swaps, points, yardsticks = zip(*(measure(joints) for _ in range(RUNS)))
+        runs, events, points, yardsticks = zip(*(measure(joints) for _ in range(RUNS)))
         # The runs do the same work, so a step's quickest time is free of the machine's pauses.
         median, tail = np.percentile(np.min(runs, axis=0), [50, 99.9])
         yardstick, raw_tail = np.median(np.min(yardsticks, axis=0)), np.percentile(runs, 99.9)
         times = [f"{1e6 * each:.0f}" for each in (median, tail, raw_tail, yardstick)]
-        counts = [f"{np.median(points):.0f}", f"{events[0].sum():.0f}", f"{swaps[0].sum():.0f}"]
+        counts = [f"{np.median(points):.0f}", f"{events[0].sum():.0f}"]
         ratios = [f"{median / yardstick:.2f}", f"{tail / median:.1f}"]
         rows.append([joints, *counts, *times, *ratios])
     table(
         f"Controller.step over {SAMPLES:,} samples, each the quickest of {RUNS} runs, µs",
-        "joints|points|events|fits|median|p99.9|p99.9 of all runs|scikit-learn|median ÷ that|"
+        "joints|points|events|median|p99.9|p99.9 of all runs|scikit-learn|median ÷ that|"
         "p99.9 ÷ median",
         rows,
     )

@@ -53,6 +53,7 @@ def scenarios():
 def refreshed(text):
     """`text` with a new table after each marker such as `<!-- plant -->`."""
     state = signals("JOINT/", telemetry.JOINT_SIGNALS) + signals("", telemetry.SHARED_SIGNALS)
+    state += signals("JOINT/", telemetry.EFFORT_SIGNALS)
     events = signals("", telemetry.EVENT_SIGNALS) + signals("JOINT/", telemetry.POINT_SIGNALS)
     tables = {node: parameters(kind) for node, kind in {"all": SystemSettings, **NODES}.items()}
     tables |= {"state": table("name|meaning", state), "events": table("name|meaning", events)}

@@ -3,10 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from gp_felin_ros import moved
+
 if TYPE_CHECKING:
     from gp_felin_ros.control.controller import Controller, Step
 
 __all__ = ["Controller", "Step"]
+
+moved.install()
 
 
 def __getattr__(name: str) -> Any:

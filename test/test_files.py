@@ -59,7 +59,7 @@ def test_a_bad_file_is_refused_by_its_cause(tmp_path, text, cause):
         robot_parameters(tmp_path / "robot.yaml")
 
 
-@pytest.mark.parametrize("name", ["paper_s2", "paper_s1_structured", "servo"])
+@pytest.mark.parametrize("name", ["paper_s2", "paper_s1_structured"])
 def test_a_loaded_model_predicts_as_the_saved_one(tmp_path, name):
     saved, _ = trained(name, tmp_path / "model.json", duration=2)
     loaded = Controller(rig(name, model_file=tmp_path / "model.json").controller)

@@ -20,7 +20,7 @@ def test_ten_times_closer_than_pid_before_and_after_a_payload(name):
 
 
 def test_without_the_residual_trigger_a_payload_goes_unseen():
-    timing = {"payload_time": 10, "duration": 20}
+    timing = {"payload_time": 10, "duration": 20, "observer_bandwidth": 0}
     blind = run("pendulum", residual_trigger=False, **timing)
     assert blind.rms(16, 20) > 10 * run("pendulum", **timing).rms(16, 20)
 
@@ -94,8 +94,8 @@ def test_a_long_hold_before_the_first_motion_costs_nothing():
     assert late.rms(14, 18) < 1.5 * soon.rms(1, 5)
 
 
-def test_a_payload_replaces_the_model_without_a_jolt():
-    simulation = Simulation(rig("pendulum", payload_time=13.5, duration=15))
+def test_a_payload_is_learned_without_a_jolt():
+    simulation = Simulation(rig("pendulum", payload_time=13.5, duration=15, observer_bandwidth=0))
     steps = [tick.step for tick in simulation][6000:]
-    assert min(step.points for step in steps) < 3  # the old points went
+    assert any(step.event for step in steps[750:850])
     assert np.abs(np.diff([step.command[0] for step in steps])).max() < 0.4

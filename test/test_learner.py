@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.rigs import Outcome, rig
 from benchmarks.step import Beside, closed_loop
 from gp_felin_ros.control.draft import Draft, finish
 from gp_felin_ros.control.forgetting import forget
@@ -12,6 +13,7 @@ from gp_felin_ros.control.refit import Refitter
 from gp_felin_ros.gp.hyperparameters import Hyperparameters, Prior
 from gp_felin_ros.gp.kernels import Stationary
 from gp_felin_ros.gp.posterior import GaussianProcess
+from gp_felin_ros.sim.loop import Simulation
 
 HYPER = Hyperparameters(Stationary(1.0, [1.0, 1.0]), 0.05, np.ones(1))
 
@@ -70,7 +72,9 @@ def test_a_fit_beside_the_loop_catches_up_with_the_points_it_missed():
 
 def test_staged_changes_keep_the_budget_and_every_event_shows():
     budget, events, full = 110, 0, 0
-    loop = closed_loop(1, 3000, budget=budget, trigger="periodic", trigger_period=0.02)
+    loop = closed_loop(
+        1, 3000, model="learned_g", budget=budget, trigger="periodic", trigger_period=0.02
+    )
     for k, (controller, step, _) in enumerate(loop):
         events, full = events + step.event, full + (step.points == budget)
         assert step.points <= budget
@@ -86,6 +90,17 @@ def test_staged_changes_keep_the_budget_and_every_event_shows():
 
 
 def test_keep_newest_holds_one_point():
-    steps = [step for _, step, _ in closed_loop(1, 300, forgetting="keep_newest")]
+    steps = [step for _, step, _ in closed_loop(1, 300, model="known_g", forgetting="keep_newest")]
     assert sum(step.event for step in steps) > 1
     assert max(step.points for step in steps) == 1
+
+
+def test_the_papers_models_relearn_a_plant_that_has_changed():
+    changes = {"duration": 40, "rate": 100, "k_c": 5}
+    errors = []
+    for follows in (True, False):
+        simulation = Simulation(rig("paper_s2_noisy", residual_trigger=follows, **changes))
+        plant, truth = simulation.plant, simulation.plant.dynamics._f
+        plant.dynamics._f = lambda x, plant=plant, f=truth: f(x) + 1.0 * (plant.stamp > 15e9)
+        errors.append(Outcome.of(simulation).rms(30, 40))
+    assert errors[0] < 0.2 * errors[1]

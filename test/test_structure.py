@@ -3,10 +3,13 @@
 import ast
 import re
 import runpy
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 import pytest
+
+from gp_felin_ros.moved import MOVED
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["gp", "control", "sim", "experiments", "nodes", "cli"]
@@ -14,7 +17,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def imports(layer):
-    for path in (ROOT / "gp_felin_ros" / layer).glob("*.py"):
+    for path in (ROOT / "gp_felin_ros" / layer).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import):
                 yield from (alias.name for alias in node.names)
@@ -27,6 +30,13 @@ def test_imports_point_down(layer):
     banned = [f"gp_felin_ros.{upper}." for upper in LAYERS[LAYERS.index(layer) + 1 :]]
     banned += ["rclpy"] * (layer != "nodes")
     assert not [name for name in imports(layer) if name.startswith(tuple(banned))]
+
+
+@pytest.mark.parametrize("old", MOVED)
+def test_moved_modules_keep_their_import_paths(old):
+    if "urdf" in old:
+        pytest.importorskip("pinocchio")
+    assert import_module(f"gp_felin_ros.{old}") is import_module(f"gp_felin_ros.{MOVED[old]}")
 
 
 def test_the_reference_is_up_to_date():

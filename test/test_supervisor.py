@@ -144,7 +144,9 @@ def test_wrapping_angles_are_unwrapped(half):
     bench = Bench(continuous_joints=["a"]).run(0.2, wrapped)
     bench.send(["a", "b"], *((t, 0.5 + 2 * t, -0.4) for t in (1, 2, 3, 4))).run(5.5, wrapped)
     bench.assert_at(8.5, -0.4)
-    assert bench.supervisor.controller.gp.kernel.drift.periods[0] == 2 * math.pi
+    effort = bench.supervisor.controller.inverse_dynamics
+    turn_apart = [effort([[q, 1.0], [-0.4, 0.0]], [0, 0])[0][0] for q in (1.0, 1.0 + 2 * math.pi)]
+    assert turn_apart[0] == pytest.approx(turn_apart[1])
 
 
 def test_a_rate_too_low_for_the_gains_is_named_with_both_numbers():

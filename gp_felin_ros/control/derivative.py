@@ -78,22 +78,27 @@ def differentiate(times: Array, states: Array, commands: Array) -> Measurement:
     Each difference of xₙ is the exact mean of ẋₙ over its interval. Parabolic weights turn their
     mean into the least-squares slope.
     """
-    steps = times[1:] - times[:-1]
-    phase = (times[1:] + times[:-1] - 2.0 * times[0]) / (2.0 * (times[-1] - times[0]))
-    density = phase * (1.0 - phase)
-    density /= density.dot(steps)
+    steps, density = slope_density(times)
     top = states[:, :, -1]
     derivative = density.dot(top[1:] - top[:-1])
     weights = density * steps
     noise = np.zeros(len(derivative))
     if len(times) > 5:
         taps = np.diff(density, prepend=0.0, append=0.0)
-        noise = _roughness(top) * math.sqrt(taps.dot(taps))
+        noise = white_noise(top) * math.sqrt(taps.dot(taps))
     middles = 0.5 * (states[1:] + states[:-1])
     return Measurement(weights, middles, weights.dot(commands), derivative, noise)
 
 
-def _roughness(samples: Array) -> Array:
-    """The white noise on each column. Third differences remove the motion and scale it by √20."""
+def slope_density(times: Array) -> tuple[Array, Array]:
+    """The intervals between `times`, and the parabola over them whose integral is 1."""
+    steps = times[1:] - times[:-1]
+    phase = (times[1:] + times[:-1] - 2.0 * times[0]) / (2.0 * (times[-1] - times[0]))
+    density = phase * (1.0 - phase)
+    return steps, density / density.dot(steps)
+
+
+def white_noise(samples: Array) -> Array:
+    """The noise on each column. Third differences remove the motion and scale it by √20."""
     third = samples[3:] - samples[:-3] - 3.0 * (samples[2:-1] - samples[1:-2])
     return np.sqrt((third * third).sum(axis=0) / (20.0 * len(third)))

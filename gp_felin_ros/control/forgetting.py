@@ -28,6 +28,12 @@ def forget(draft: Draft, count: int, rule: str, points: Array, allowed_std: floa
     return safe
 
 
+def most_influential(gp: GaussianProcess, point: Array) -> int:
+    """The stored point that the mean at `point` leans on most."""
+    weights = gp.influence(point[None])[0][:, 0]
+    return int((weights * weights / gp.factor.inverse_diagonal).argmax())
+
+
 def _choose(
     gp: GaussianProcess, rule: str, weights: Array, variance: Array, allowed_std: float
 ) -> tuple[int, bool]:

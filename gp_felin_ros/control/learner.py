@@ -1,7 +1,6 @@
-"""When points are taken and forgotten."""
+"""When the paper's models take points, and forget them."""
 
 import math
-from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from typing import NamedTuple
@@ -11,19 +10,12 @@ import numpy as np
 from gp_felin_ros.arrays import Array, Reference
 from gp_felin_ros.control.derivative import Differentiator, Measurement
 from gp_felin_ros.control.draft import Draft, Staged, finish
-from gp_felin_ros.control.forgetting import forget
+from gp_felin_ros.control.forgetting import forget, most_influential
 from gp_felin_ros.control.models import Model, Solution
 from gp_felin_ros.control.priors import build_prior
 from gp_felin_ros.control.refit import Refitter
-from gp_felin_ros.control.residuals import (
-    SURPRISE,
-    Finding,
-    ResidualJudge,
-    Upset,
-    most_contradicted,
-)
 from gp_felin_ros.control.settings import ControllerSettings
-from gp_felin_ros.control.triggers import Schedule, outgrown
+from gp_felin_ros.control.triggers import SURPRISE, Schedule, outgrown
 from gp_felin_ros.gp.bounds import BETA_RULES
 from gp_felin_ros.gp.posterior import Example, GaussianProcess
 
@@ -31,8 +23,6 @@ CAUSES = ("uncertainty", "error", "residual", "periodic", "manual", "open_loop")
 
 # Where the coming reference is sampled, as shares of `lookahead`: the near future counts most.
 _AHEAD = (np.arange(1, 17) / 16) ** 2
-_FRESH = 0.2  # s; a point this new is never the contradicted one
-_MOST_DROPPED = 2  # contradicted points, for each new one
 _STAGED_FROM = 100  # points; a smaller process is changed within one sample
 _STAGE = 0.002  # s of the sample period for each stage that runs in it
 
@@ -55,8 +45,6 @@ class Moment(NamedTuple):
 
     elapsed: float
     """Seconds of control so far, whatever the clock did."""
-    moved: float
-    """Those of them that the model finds informative. It ages by these."""
     period: float
     t: float
     r: Array
@@ -88,18 +76,16 @@ class Learner:
 
     def reset(self, gp: GaussianProcess | None = None) -> None:
         """Start again from the prior, or from `gp`."""
-        self._periodic, self._judge = Schedule(), ResidualJudge(mature=gp is not None)
+        self._periodic = Schedule()
         self._checked_at = self._judged_at = -math.inf
-        self._taken_at: deque[float] = deque(maxlen=20)
-        self._replace(GaussianProcess(self._prior.centre) if gp is None else gp, gp is not None)
+        self.refitter.reset(settled=gp is not None)
+        self._use(GaussianProcess(self._prior.centre) if gp is None else gp)
         self.configure(self.settings, None)
 
     def configure(self, settings: ControllerSettings, moment: Moment | None) -> None:
         """Take new settings; a lower budget forgets at once."""
         self.settings = settings
         self._judges = settings.residual_trigger and settings.trigger in ("uncertainty", "noisy")
-        if not (self._judges and settings.learning):
-            self._judge.upset = None
         if self._excess(self.gp) > 0:
             draft = Draft(self.gp)
             finish(self._forget(draft, moment))
@@ -156,90 +142,47 @@ class Learner:
                 yield from self._store("error", measurement, example, moment)
 
     def _check(self, moment: Moment, unsure: bool, judging: bool) -> Iterator[None]:
-        measurement = self._sensor.measure()
-        if measurement is None or (judging and self._judge.is_glitch(measurement.noise, self.gp)):
+        if (measurement := self._sensor.measure()) is None:
             return
         example = self._model.example(measurement)
         if judging:
             yield
             self._judged_at = moment.elapsed
-            least = self.settings.k_c * self.settings.r_min
-            margin = np.maximum(self.settings.k_c * np.abs(moment.r), least)
-            upset = self._judge.upset
-            finding = self._judge.judge(
-                moment.elapsed, moment.moved, self.gp, example, least, margin
-            )
-            if finding not in (Finding.AGREES, Finding.DOUBT):
-                yield from self._react(finding, upset, measurement, example, moment)
-                return
-        if self._judge.doubting:
-            return
-        if unsure:
+        if judging and self._surprises(self.gp, measurement, example):
+            yield from self._store("residual", measurement, example, moment)
+        elif unsure:
             yield from self._store("uncertainty", measurement, example, moment)
         else:
-            self.refitter.witness(moment.moved, example)
+            self.refitter.witness(moment.elapsed, example)
 
-    def _react(
-        self,
-        finding: Finding,
-        upset: Upset | None,
-        measurement: Measurement,
-        example: Example,
-        moment: Moment,
-    ) -> Iterator[None]:
-        if finding == Finding.CHANGED:
-            # Old and new points together would bend the mean wildly, so begin afresh.
-            dropped = len(self.gp)
-            self._replace(GaussianProcess(self.gp.hyper), settled=False)
-            finish(self._store("residual", measurement, example, moment, dropped=dropped))
-            return
-        if upset and finding in (Finding.PASSED, Finding.RECURRED, Finding.EXPLORED):
-            restored = upset.before
-            if finding == Finding.EXPLORED:
-                restored = restored.copy()
-                for point, target in zip(self.gp.inputs, self.gp.targets):
-                    restored.add(point, target)
-            self._replace(restored, settled=finding != Finding.EXPLORED)
-            self.configure(self.settings, moment)
-            if finding != Finding.RECURRED:
-                return
-            example = max(upset.seen, key=lambda seen: self._judge.score(restored, seen)[0])
-        contradicts = finding != Finding.GAP
-        yield from self._store("residual", measurement, example, moment, contradicts)
+    def _surprises(self, gp: GaussianProcess, measurement: Measurement, example: Example) -> bool:
+        """σ depends on where points were taken, not on what they measured; the residual does."""
+        point, target = example
+        (mean, std), scales = gp.predict(point), gp.hyper.scales
+        noise = np.maximum(math.sqrt(gp.noise_variance(point)) * scales, measurement.noise)
+        least = self.settings.k_c * self.settings.r_min
+        allowed = np.maximum(SURPRISE * np.hypot(std * scales, noise), least)
+        return bool((np.abs(target - mean) > allowed).any())
 
     def _store(
-        self,
-        cause: str,
-        measurement: Measurement,
-        example: Example,
-        moment: Moment,
-        contradicts: bool = False,
-        dropped: int = 0,
+        self, cause: str, measurement: Measurement, example: Example, moment: Moment
     ) -> Iterator[None]:
         yield
-        held, draft = len(self.gp) + dropped, Draft(self.gp)
-        if contradicts:
-            yield from self._drop_contradicted(draft, example, moment.elapsed)
+        held, draft = len(self.gp), Draft(self.gp)
+        # Old and new points that disagree would bend the mean wildly, so the old ones give way.
+        while cause == "residual" and len(draft.gp):
+            draft.apply(most_influential(draft.gp, example[0]))
+            yield
+            if not self._surprises(draft.gp, measurement, example):
+                break
         draft.apply(example)
         safe = yield from self._forget(draft, moment)
         self._commit(draft)
-        self._taken_at.append(moment.elapsed)
         self.events += 1
         state, forgotten = measurement.mean(measurement.states), held + 1 - len(self.gp)
         self.last_event = Event(
             cause, state, measurement.command, measurement.derivative, forgotten, safe
         )
-
-    def _drop_contradicted(self, draft: Draft, example: Example, elapsed: float) -> Iterator[None]:
-        fresh = sum(elapsed - time < _FRESH for time in self._taken_at)
-        for _ in range(_MOST_DROPPED):
-            if (index := most_contradicted(draft.gp, example[0], fresh)) is None:
-                return
-            yield
-            draft.apply(index)
-            yield
-            if self._judge.score(draft.gp, example)[0] < SURPRISE:
-                return
 
     def _excess(self, gp: GaussianProcess) -> int:
         return len(gp) - (1 if self.settings.forgetting == "keep_newest" else self.settings.budget)
@@ -264,18 +207,10 @@ class Learner:
             self.refitter.note(change)
         self._use(draft.gp)
 
-    def _replace(self, gp: GaussianProcess, settled: bool) -> None:
-        self.refitter.reset(settled)
-        self._taken_at.clear()
-        self._use(gp)
-
     def _refit(self, moment: Moment) -> None:
         """Start a fit if one is due, and use its result once there is one."""
-        if self._judge.doubting:
-            return
-        if self.refitter.due(moment.moved):
-            desired = _coming(moment, self.settings) if self.settings.model == "joint" else None
-            self.refitter.start(moment.moved, self.gp, desired)
+        if self.refitter.due(moment.elapsed):
+            self.refitter.start(moment.elapsed, self.gp)
         if (twin := self.refitter.poll()) is not None:
             self._use(twin)
 

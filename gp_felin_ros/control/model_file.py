@@ -1,12 +1,16 @@
 """The saved model: one JSON document, described in docs/experiments.md."""
 
 import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.joint import storage
+from gp_felin_ros.control.joint.model import JointModel, JointProcess
 from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.files import open_text, write_atomically
@@ -15,21 +19,25 @@ from gp_felin_ros.gp.kernels import FAMILIES, Compound, Kernel, Stationary
 from gp_felin_ros.gp.posterior import GaussianProcess
 
 FORMAT = "gp_felin_ros model"
-VERSION = 1
+VERSION = 2
+"""Of real-joint models. The paper's models have version 1."""
 _MOST_BYTES = 64 << 20
 _MOST_POINTS = 5000
 
 Document = dict[str, Any]
+Process = GaussianProcess | JointProcess
 
 
-def describe(settings: ControllerSettings, gp: GaussianProcess) -> Document:
+def describe(settings: ControllerSettings, gp: Process) -> Document:
     """A snapshot that later learning leaves alone. It copies no points, so it is quick."""
+    if isinstance(gp, JointProcess):
+        return {"format": FORMAT, "version": 2, **_meaning(settings, 2), **storage.describe(gp)}
     kernel = gp.kernel
     drift = kernel.drift if isinstance(kernel, Compound) else kernel
     document = {
         "format": FORMAT,
-        "version": VERSION,
-        **_meaning(settings),
+        "version": 1,
+        **_meaning(settings, 1),
         "kernel": drift.family,
         "signal_std": drift.signal_std,
         "lengthscales": _lengths(drift),
@@ -52,15 +60,20 @@ def save(path: Path, document: Document) -> str:
     return f"saved {len(document['targets'])} points to {path}"
 
 
-def load(path: Path, settings: ControllerSettings, like: Hyperparameters) -> GaussianProcess:
+def load(path: Path, settings: ControllerSettings, like: Hyperparameters | JointModel) -> Process:
     """The process in `path`, if it means the same under `settings` and is shaped `like`."""
     with open_text(path, _MOST_BYTES) as stream:
         text = stream.read()
     try:
         document = parse(text)
-        for key, wanted in _meaning(settings).items():
+        for key, wanted in _meaning(settings, document["version"]).items():
             if document.get(key) != wanted:
                 raise InputError(f"it is for {key} {document.get(key)!r}, not {wanted!r}")
+        if isinstance(like, JointModel):
+            with _reading(document) as numbers:
+                if document["version"] == 1:
+                    return storage.migrate(like, rebuild(document), settings.order)
+                return storage.restore(like, numbers)
         gp = rebuild(document)
         if (len(gp.hyper.vector()), gp.kernel.width) != (len(like.vector()), like.kernel.width):
             raise InputError("its kernel does not have the shape of this model's")
@@ -77,28 +90,19 @@ def parse(text: str) -> Document:
         raise InputError(f"it is truncated, or not a model ({error})") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"it is not a {FORMAT}")
-    if document.get("version") != VERSION:
-        version = document.get("version")
-        raise InputError(f"it has version {version!r}, and this release reads up to {VERSION}")
+    version, newest = document.get("version"), VERSION if document.get("model") == "joint" else 1
+    if version not in range(1, newest + 1):
+        raise InputError(f"it has version {version!r}, and this release reads up to {newest}")
     return document
 
 
 def rebuild(document: Document) -> GaussianProcess:
-    """The process that a parsed document holds."""
-
-    def numbers(key: str, shape: tuple[int, ...], least: float = -1e100) -> Array:
-        values = np.array(document[key], dtype=float).reshape(shape)
-        if "lengthscales" in key:
-            values[np.isnan(values)] = np.inf
-        if not np.all((values >= least) & ((values < 1e100) | ("lengthscales" in key))):
-            raise ValueError(f"{key} holds a value out of range")
-        return values
-
-    try:
+    """The process that a parsed document of version 1 holds."""
+    with _reading(document) as numbers:
         outputs, tiny = len(document["joints"]), 1e-100
         states = (outputs * int(document["order"]),)
-        if document["kernel"] not in FAMILIES or len(document["targets"]) > _MOST_POINTS:
-            raise ValueError(f"an unknown kernel, or more than {_MOST_POINTS} points")
+        if document["kernel"] not in FAMILIES:
+            raise ValueError("an unknown kernel")
         drift = Stationary(
             float(numbers("signal_std", (), tiny)),
             numbers("lengthscales", states, tiny),
@@ -113,11 +117,32 @@ def rebuild(document: Document) -> GaussianProcess:
         inputs = numbers("inputs", (len(document["targets"]), kernel.width))
         targets = numbers("targets", (len(inputs), outputs))
         return GaussianProcess(Hyperparameters(kernel, noise, scales), inputs, targets)
-    except (KeyError, TypeError, ValueError, OverflowError) as error:
+
+
+@contextmanager
+def _reading(document: Document) -> Iterator[Callable[..., Array]]:
+    """Gives a function that reads checked arrays, and names any failure as damage."""
+
+    def numbers(key: str, shape: tuple[int, ...], least: float = -1e100) -> Array:
+        values = np.array(document[key], dtype=float).reshape(shape)
+        if "lengthscales" in key:
+            values[np.isnan(values)] = np.inf
+        if not np.all((values >= least) & ((values < 1e100) | ("lengthscales" in key))):
+            raise ValueError(f"{key} holds a value out of range")
+        return values
+
+    try:
+        if len(document["targets"]) > _MOST_POINTS:
+            raise ValueError(f"more than {_MOST_POINTS} points")
+        with np.errstate(over="raise", invalid="raise"):
+            yield numbers
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, ArithmeticError) as error:
         raise InputError(f"it is damaged ({type(error).__name__}: {error})") from None
 
 
-def _meaning(settings: ControllerSettings) -> Document:
+def _meaning(settings: ControllerSettings, version: int) -> Document:
     """The settings that the targets are relative to: under others they would be wrong."""
     return {
         "joints": list(settings.joints),
@@ -127,6 +152,7 @@ def _meaning(settings: ControllerSettings) -> Document:
         "negative_g": settings.negative_g.tolist(),
         "g": settings.g,
         "urdf": Path(settings.urdf).name,
+        **({"periods": settings.periods[:, 0].tolist()} if version > 1 else {}),
     }
 
 

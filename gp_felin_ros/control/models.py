@@ -46,9 +46,15 @@ class Model(ABC):
     def points_along(self, desired: Array, gp: GaussianProcess) -> Array:
         """The inputs met while following `desired`, shape (M, joints, order + 1), exactly."""
 
-    def informative(self, tracking: Tracking) -> bool:
-        """Whether this sample says anything of the kernel's scales and of the noise."""
-        return True
+    def inverse_dynamics(self, gp: GaussianProcess, motion: Array) -> tuple[Array, Array]:
+        """The effort that `motion`, shape (joints, order + 1), takes; and its deviation."""
+        state, none = motion[:, :-1], np.zeros(len(motion))
+        solution = self.solve(gp, Tracking(0.0 * state, none, motion[:, -1], state, motion))
+        return solution.nominal + solution.learned, solution.sigma / np.abs(solution.g_hat)
+
+    def mass_matrix(self, solution: Solution) -> Array:
+        """Effort for each unit of ẋₙ."""
+        return np.diag(1.0 / solution.g_hat)
 
     def gain_spread(self) -> Array:
         """A guess at the spread of each factor gⱼ of a compound kernel; empty for a plain one."""

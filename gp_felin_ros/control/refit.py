@@ -43,7 +43,7 @@ class Refitter:
 
     Without an executor the fit runs at once, which is repeatable. With one it runs beside the
     loop; the points that came and went meanwhile are then replayed on the twin, one a call.
-    Its clock, `moved`, stands still while the joints do.
+    `moved` is the time under control, in seconds.
     """
 
     def __init__(self, prior: Prior, period: float, executor: Executor | None) -> None:
@@ -91,7 +91,7 @@ class Refitter:
             self._due = moved + self._pause
         return self.wanted and not self.busy and moved >= self._due
 
-    def start(self, moved: float, gp: GaussianProcess, desired: Array | None) -> None:
+    def start(self, moved: float, gp: GaussianProcess, desired: Array | None = None) -> None:
         """Begin a fit. `desired`, shape (M, joints, order + 1), is the motion to come."""
         self._pause = min(1.5 * self._pause, self._period)
         self._due, self.wanted = moved + self._pause, False

@@ -1,6 +1,7 @@
 """The controller's parameters."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -48,8 +49,22 @@ class ControllerSettings(SystemSettings):
     )
     law: str = parameter(
         "gp",
-        choice("gp", "pd", "pid"),
-        "`pd` is the same law without the learned model; `pid` adds an integral of r to that.",
+        choice("gp", "observer", "pd", "pid"),
+        "The others are baselines that learn nothing: `observer` keeps the observer, `pd` is the "
+        "law alone, and `pid` adds an integral of r to that.",
+    )
+    observer_bandwidth: Array | None = parameter(
+        None,
+        several(NON_NEGATIVE),
+        "Of the observer on real joints, rad/s. Per joint. Unset: chosen from the measured delay "
+        "and noise, and lowered on oscillation. 0: off.",
+        live=True,
+    )
+    timing_probe: bool = parameter(
+        True,
+        FLAG,
+        "Measure the loop's delay and inertia by a faint tone in the command of moving joints.",
+        live=True,
     )
     k_i: Array | None = parameter(
         None, several(NON_NEGATIVE), "Gain of `pid` on ∫r, 1/s². Unset: k_c²/4.", live=True
@@ -188,7 +203,7 @@ class ControllerSettings(SystemSettings):
     def complete(self) -> None:
         super().complete()
         self.per_joint("k_c", "k_i", "inertia", "negative_g", "noise_std", "signal_std")
-        self.per_joint("effort_limit", "effort_rate_limit", "fallback_effort")
+        self.per_joint("observer_bandwidth", "effort_limit", "effort_rate_limit", "fallback_effort")
         self.per_joint("position_min", "position_max", "velocity_limit", "error_limit")
         self.settle("lambda_", self._filter_coefficients())
         for name in ("lengthscales", "gain_lengthscales", "periods"):
@@ -216,12 +231,12 @@ class ControllerSettings(SystemSettings):
             if broken:
                 raise ParameterError(reason)
 
-    @property
+    @cached_property
     def prior_gain(self) -> Array:
         """The signed g that `inertia` suggests."""
         return np.where(self.negative_g, -1.0, 1.0) / self.inertia
 
-    @property
+    @cached_property
     def bandwidth(self) -> Array:
         """The feedback gain on xₙ, in 1/s: roughly where each loop crosses over."""
         return self.k_c + (self.lambda_[:, -1] if self.order > 1 else 0.0)

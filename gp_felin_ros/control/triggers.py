@@ -5,6 +5,9 @@ from gp_felin_ros.control.settings import ControllerSettings
 
 EVENT_TRIGGERS = ("uncertainty", "noisy", "error")
 
+SURPRISE = 4.0
+"""A residual of this many standard deviations means that the dynamics have changed."""
+
 
 def outgrown(settings: ControllerSettings, error: Array, r: Array, dead_band: Array | None) -> bool:
     """Whether a model `error` has reached k_c |r| on any joint, so that |r| may stop falling.

@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 from gp_felin_ros.errors import InputError
-from gp_felin_ros.experiments.telemetry import JOINT_SIGNALS, SHARED_SIGNALS
+from gp_felin_ros.experiments.telemetry import EFFORT_SIGNALS, JOINT_SIGNALS, SHARED_SIGNALS
 
 _WORDS = {
     "time": "time t timestamp stamp elapsed",
@@ -49,7 +49,7 @@ def interpret(title: str) -> Column | None:
     """None for a column that is of no use here. An unknown unit raises InputError."""
     title = title.strip().removeprefix("'")  # the mark that keeps `=1+1` text in a spreadsheet
     joint, _, signal = title.rpartition("/")
-    if (joint and signal in JOINT_SIGNALS) or title in SHARED_SIGNALS:
+    if (joint and signal in JOINT_SIGNALS | EFFORT_SIGNALS) or title in SHARED_SIGNALS:
         return Column(joint, signal, None)
     bracket = re.search(r"[(\[]([^()\[\]]*[^()\[\]\d][^()\[\]]*)[)\]]\s*$", title)
     name = title[: bracket.start()] if bracket else title

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control import model_file
-from gp_felin_ros.errors import InputError
 from gp_felin_ros.experiments.recording import Recording, Series
 from gp_felin_ros.gp.kernels import Compound
 
@@ -150,16 +149,16 @@ def draw_state_space(axes: Axes, recording: Recording, joint: str) -> None:
 
 
 def _draw_model(axes: Axes, recording: Recording, joint: str) -> None:
-    """σ of f in this joint's plane, with all other states as at the newest point."""
+    """The points; for the paper's models also σ, with other states as at the newest point."""
+    assert recording.model
     try:
-        assert recording.model
-        gp, index = model_file.rebuild(recording.model), recording.model["joints"].index(joint)
-    except (InputError, ValueError):
+        index = recording.model["joints"].index(joint)
+        column = index * recording.model["order"]
+        places = np.array(recording.model["inputs"], dtype=float)[:, [column, column + 1]]
+        axes.plot(*places.T, "+", color="black", label="training point")
+        gp = model_file.rebuild(recording.model)
+    except (KeyError, IndexError, TypeError, ValueError):
         return
-    if not len(gp):
-        return
-    column = index * recording.model["order"]
-    axes.plot(*gp.inputs[:, column : column + 2].T, "+", color="black", label="training point")
     left, right, bottom, top = extent = axes.axis()
     plane = np.meshgrid(np.linspace(left, right, 50), np.linspace(bottom, top, 50))
     points = np.tile(gp.inputs[-1], (plane[0].size, 1))

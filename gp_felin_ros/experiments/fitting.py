@@ -7,16 +7,15 @@ import numpy as np
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.derivative import Measurement
-from gp_felin_ros.control.joint_model import JointModel
-from gp_felin_ros.control.priors import build_prior, rippled, sized_to
+from gp_felin_ros.control.joint.model import JointModel, JointProcess
+from gp_felin_ros.control.joint.storage import learn
 from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.experiments.identification import WINDOWS, Log, Rough, identify, stacked
 from gp_felin_ros.experiments.recording import Recording
-from gp_felin_ros.gp.hyperparameters import Hyperparameters, fit
-from gp_felin_ros.gp.posterior import GaussianProcess
 
-_MOST_EVIDENCE = 200  # measurements that the hyperparameters are fitted on
+_PASSES = 3
+_INFLATION = 6.0  # the residuals of neighbouring windows are far from independent
 _KEPT = ("effort_limit", "k_c", "lambda", "budget", "urdf", "continuous_joints")
 """The settings that a recorded run hands on."""
 
@@ -33,7 +32,7 @@ class Score(NamedTuple):
 
 class Fit(NamedTuple):
     settings: ControllerSettings
-    gp: GaussianProcess
+    gp: JointProcess
     log: Log
     rough: Rough
     last: Score
@@ -58,7 +57,7 @@ def fit_recording(recording: Recording, given: Mapping[str, Any]) -> Fit:
             )
     fallback = recorded.get("inertia") if len(asked.joints) == len(recording.joints) else None
 
-    def train(part: Log) -> tuple[ControllerSettings, GaussianProcess, Rough]:
+    def train(part: Log) -> tuple[ControllerSettings, JointProcess, Rough]:
         rough = identify(part)
         inertia = np.where(rough.told_apart | (fallback is None), abs(rough.inertia), fallback or 1)
         found = {
@@ -86,36 +85,36 @@ def _source_joints(recording: Recording, wanted: tuple[str, ...]) -> list[str]:
     raise InputError(f"joints {list(wanted)} neither pick nor rename {recording.joints}")
 
 
-def _learn(settings: ControllerSettings, measurements: list[Measurement]) -> GaussianProcess:
+def _learn(settings: ControllerSettings, measurements: list[Measurement]) -> JointProcess:
+    """Condition on every window, with the noise that the last pass left in its residuals."""
     model = JointModel(settings)
-    inputs, targets = map(np.array, zip(*map(model.example, measurements)))
-    spans = np.ptp(inputs[:, : 2 * len(settings.joints)], axis=0)
-    prior = sized_to(build_prior(settings, model.gain_spread()), spans)
-    some = np.unique(np.linspace(0, len(inputs) - 1, _MOST_EVIDENCE).round().astype(int))
-    hyper = fit(prior, prior.centre, inputs[some], targets[some], 80, [rippled(prior.centre)])
-    chosen = most_informative(hyper, inputs, settings.budget)
-    return GaussianProcess(hyper, inputs[chosen], targets[chosen])
+    gp, noise = model.prior(), 0.02 * model.reach
+    for _ in range(_PASSES):
+        examples, gp = [model.example(gp, each) for each in measurements], model.prior()
+        for example in examples:
+            learn(model, gp, example, noise)
+        residuals = [each.target - gp.mean(each.features) for each in examples]
+        noise = _INFLATION * np.sqrt(np.mean(np.square(residuals), axis=0))
+    picks = np.unique(np.linspace(0, len(gp) - 1, settings.budget).round().astype(int))
+    gp.inputs, gp.targets, gp.noise_std = gp.inputs[picks], gp.targets[picks], gp.noise_std[picks]
+    return gp
 
 
-def most_informative(hyper: Hyperparameters, inputs: Array, count: int) -> list[int]:
-    """Indices of up to `count` inputs, each where σ was largest: a pivoted Cholesky factor."""
-    variance = np.array([hyper.kernel.variance(point) for point in inputs])
-    noise = max(hyper.noise_std**2, 1e-12 * variance.max())
-    rows, chosen = np.zeros((min(count, len(inputs)), len(inputs))), []
-    for row in rows:
-        chosen.append(index := int(variance.argmax()))
-        row[:] = hyper.kernel(inputs.T, inputs[index]) - rows[:, index].dot(rows)
-        row /= np.sqrt(max(variance[index], 0.0) + noise)
-        variance -= row * row
-        variance[index] = -np.inf
-    return sorted(chosen)
+def _acceleration(model: JointModel, gp: JointProcess, measurement: Measurement) -> Array:
+    """The ẋₙ that the model expects of the measurement's states and command."""
+    # The residual is affine in ẋₙ, so its values there and a unit away fix its root.
+    joints = len(measurement.derivative)
+    trials = measurement.derivative + np.vstack([np.zeros(joints), np.eye(joints)])
+    examples = (model.example(gp, measurement._replace(derivative=trial)) for trial in trials)
+    offset, *rest = (each.target - gp.mean(each.features) for each in examples)
+    return trials[0] - np.linalg.lstsq((np.array(rest) - offset).T, offset, rcond=None)[0]
 
 
 def _score(
-    settings: ControllerSettings, gp: GaussianProcess, rough: Rough, known: Log, unseen: Log
+    settings: ControllerSettings, gp: JointProcess, rough: Rough, known: Log, unseen: Log
 ) -> Score:
     model, tests = JointModel(settings), unseen.measurements(WINDOWS[0], rough.lag, stride=0.1)
-    errors = [model.acceleration(gp, each) - each.derivative for each in tests]
+    errors = [_acceleration(model, gp, each) - each.derivative for each in tests]
 
     def regression(log: Log) -> tuple[Array, Array]:
         states, efforts, accelerations = stacked(log.measurements(WINDOWS[0], 0, stride=0.1))

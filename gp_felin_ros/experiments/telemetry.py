@@ -48,8 +48,8 @@ JOINT_SIGNALS = {
     "error_norm": "‖e‖ over all states",
     "error_bound": "the ultimate bound on |e₁|",
     "r": "the filtered error",
-    "sigma": "σ where the command acts",
-    "ratio": "σ / |r|, with |r| no less than `r_min`",
+    "sigma": "σ where the command acts; on real joints, at the latest measurement",
+    "ratio": "σ / |r|, with |r| no less than `r_min` or, on real joints, the noise's level",
     "ratio_limit": "k_c / β: the trigger fires when `ratio` reaches it",
     "f_hat": "f̂",
     "g_hat": "ĝ",
@@ -58,9 +58,18 @@ JOINT_SIGNALS = {
 SHARED_SIGNALS = {
     "points": "training points held",
     "beta": "β",
-    "condition": "1 while βσ ≤ k_c|r| on every joint, or the `noisy` trigger is paused; else 0",
+    "condition": "1 while `ratio` is within its limit on every joint, or `noisy` is paused; else 0",
     "step_time": "seconds from taking the state to having its command",
 }
+EFFORT_SIGNALS = {
+    "learned_effort": "the learned model's part of the command",
+    "observer_effort": "the observer's part, with the timing probe; under `pid`, the integral's",
+    "outside_force": "the effort on the joint that neither command nor model explains",
+    "observer_bandwidth": "in force, rad/s",
+    "delay": "from a state until its command acts, as measured, s",
+    "velocity_lag": "by which the velocity trails the position, as measured, s",
+}
+"""Per joint too. They come last, so that the others keep their places in the message."""
 EVENT_SIGNALS = {
     "cause": ", ".join(f"{index} {cause}" for index, cause in enumerate(CAUSES)),
     "points": "training points held afterwards",
@@ -80,7 +89,11 @@ def _per_joint(joints: Sequence[str], signals: Sequence[str]) -> list[str]:
 
 
 def state_names(joints: Sequence[str]) -> list[str]:
-    return [*_per_joint(joints, list(JOINT_SIGNALS)), *SHARED_SIGNALS]
+    return [
+        *_per_joint(joints, list(JOINT_SIGNALS)),
+        *SHARED_SIGNALS,
+        *_per_joint(joints, list(EFFORT_SIGNALS)),
+    ]
 
 
 def state_rows(ticks: Sequence[Tick], controller: Controller) -> Array:
@@ -90,9 +103,12 @@ def state_rows(ticks: Sequence[Tick], controller: Controller) -> Array:
     commands, _, points, *columns, _ = zip(*(tick.step for tick in ticks))
     error, r, sigma, f_hat, g_hat, beta, r_bound = map(np.array, columns)
     velocity, lag = (x[:, :, 1], error[:, :, 1]) if settings.order > 1 else (0.0 * r, 0.0 * r)
-    ratio = sigma / np.maximum(np.abs(r), max(settings.r_min, 1e-300))
+    efforts = np.array([tick.step.efforts or (0.0 * r[0],) * 2 for tick in ticks]).swapaxes(0, 1)
+    idle = (0.0 * r[0],) * 4 + (np.full(r.shape[1], settings.r_min),)
+    *loop, r_floor = np.array([tick.step.loop or idle for tick in ticks]).swapaxes(0, 1)
+    ratio = sigma / np.maximum(np.abs(r), np.maximum(r_floor, 1e-300))
     limit = settings.k_c / beta[:, None]
-    paused = (np.abs(r) <= r_bound) & (settings.trigger == "noisy")
+    paused = (np.abs(r) <= r_bound) & (settings.trigger == "noisy" and settings.model != "joint")
     return np.column_stack(
         [
             *(x[:, :, 0], velocity, x[:, :, 0] - error[:, :, 0], velocity - lag),
@@ -100,6 +116,8 @@ def state_rows(ticks: Sequence[Tick], controller: Controller) -> Array:
             *(r_bound * controller.law.error_gain, r, sigma, ratio, limit, f_hat, g_hat, commands),
             *(points, beta, ((ratio <= limit) | paused).all(axis=1)),
             [tick.seconds for tick in ticks],
+            *efforts,
+            *loop,
         ]
     )
 

@@ -20,13 +20,19 @@ def srinivas_beta(gp: GaussianProcess, norm: float, delta: float) -> float:
     The theorem wants the largest γ over all sets of points, which cannot be computed. With the
     stored points' γ this is a lower estimate of their β.
     """
-    confidence = math.log((len(gp) + 1) / delta)
-    return math.sqrt(2.0 * norm**2 + 300.0 * information_gain(gp) * confidence**3)
+    return beta_of("srinivas", information_gain(gp), len(gp), norm, delta)
 
 
 def log_determinant_beta(gp: GaussianProcess, norm: float, delta: float) -> float:
     """‖f‖ + √(2γ + 2 ln(1/δ)): the self-normalised bound, for σ_n-sub-Gaussian noise."""
-    return norm + math.sqrt(2.0 * information_gain(gp) - 2.0 * math.log(delta))
+    return beta_of("log_determinant", information_gain(gp), len(gp), norm, delta)
+
+
+def beta_of(rule: str, information: float, points: int, norm: float, delta: float) -> float:
+    """Either rule, from γ and N."""
+    if rule == "srinivas":
+        return math.sqrt(2.0 * norm**2 + 300.0 * information * math.log((points + 1) / delta) ** 3)
+    return norm + math.sqrt(2.0 * information - 2.0 * math.log(delta))
 
 
 BETA_RULES = {"srinivas": srinivas_beta, "log_determinant": log_determinant_beta}

@@ -73,8 +73,7 @@ class Reporter:
 
     def publish_status(self) -> None:
         supervisor, now, log = self._supervisor, time.monotonic(), self._node.get_logger()
-        if failure := self._controller.learner.refitter.failure:
-            supervisor.warnings["fit"] = f"the hyperparameters were not refitted: {failure}"
+        supervisor.warnings.update(self._controller.take_warnings())
         for kind, text in supervisor.warnings.items():
             self._warnings[kind] = (text, now)
             if now >= self._logged.get(kind, 0.0) + _LOG_REPEAT or kind == "trajectory":

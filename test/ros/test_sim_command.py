@@ -68,6 +68,13 @@ def test_a_third_order_plant_tracks_over_dds(tmp_path):
     assert summary["joints"]["chain"]["final_peak_error"] < 1e-4
 
 
+def test_pick_and_place_over_dds(tmp_path):
+    pytest.importorskip("mujoco")
+    pytest.importorskip("pinocchio")
+    summary = run("pick_and_place", "--duration", 9, "--out", tmp_path)
+    assert max(joint["final_rms_error"] for joint in summary["joints"].values()) < 5e-4
+
+
 @pytest.mark.parametrize("victim", ["everything", "controller", "recorder"])
 def test_ctrl_c_or_a_dead_node_ends_all_and_keeps_the_bag(tmp_path, victim):
     log = tmp_path / "nodes.log"

@@ -1,0 +1,1 @@
+"""The controller for real joints: a kernel that knows mechanics, and an observer for the rest."""

@@ -1,0 +1,101 @@
+"""Chooses the observer's bandwidth, and lowers it when the loop starts to oscillate."""
+
+import math
+
+import numpy as np
+
+from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.joint.oscillation import Oscillation, OscillationDetector
+from gp_felin_ros.control.joint.probe import Timing
+from gp_felin_ros.control.settings import ControllerSettings
+
+_MOST_A_SAMPLE = 0.38  # bandwidth times period
+_IF_COUPLED = 0.7  # joints that move together may have far less inertia than each has alone
+_NOISE_SHARE = 0.025  # of the effort limit
+_UNMEASURED_DELAY = 0.004  # s allowed for before the probe has a result
+_RISE, _CAREFUL_RISE, _RECOVERY = 0.3, 1.0, 60.0  # s for each factor of e
+_NOTICEABLE, _VIOLENT = 0.015, 0.15  # an oscillation's acceleration, as a share of the reach
+_ECHO = 8.0  # the most by which a stable loop amplifies the probe's tone
+
+
+class Bandwidth:
+    """The bandwidth L of each joint rises from k_c / 2 to the least of
+
+        1 / (delay + period)        0.025 · reach / noise        0.38 / period        its ceiling
+
+    The first leaves a gain margin of about two, and survives about twice the delay. An oscillation
+    sets the ceiling to half of what caused it, at most.
+    """
+
+    def __init__(self, settings: ControllerSettings, reach: Array) -> None:
+        self.reach = reach
+        """The acceleration that the effort limit gives, by the inertia as last measured."""
+        self._share = 1.0 if settings.urdf or len(reach) == 1 else _IF_COUPLED
+        self._ceiling = np.full(len(reach), np.inf)
+        self.tone = np.zeros((2, len(reach)))
+        """The frequency and the acceleration of the probe's tone, which is no oscillation."""
+        self.restart(settings)
+
+    def restart(self, settings: ControllerSettings) -> None:
+        self.value = np.zeros(len(self.reach))
+        """In force, rad/s."""
+        self._rising = 0.5 * settings.k_c
+        self._detectors = [OscillationDetector() for _ in self.reach]
+        self._settled_at = [0.0] * len(self.reach)
+        self._has_moved = self._measured = False
+
+    def choose(
+        self,
+        settings: ControllerSettings,
+        passed: float,
+        period: float,
+        delay: float,
+        timing: Timing,
+        noise: Array,
+        moving: bool,
+    ) -> None:
+        """`passed` seconds have gone by. `noise` is on xₙ, and `delay` is the whole loop's."""
+        if not settings.apply_model or settings.observer_bandwidth is not None:
+            stated = settings.observer_bandwidth if settings.apply_model else None
+            self.value = 0.0 * self.reach if stated is None else stated
+            self._rising = np.maximum(self.value, 0.5 * settings.k_c)
+            return
+        measured = timing.delay_std < math.inf
+        if measured and not self._measured:
+            self._measured, self._ceiling = True, 2.0 * self._ceiling
+        # A joint that friction holds is stable at any bandwidth, so calm at rest proves nothing.
+        if moving and not (self._has_moved or measured):
+            self._rising = 0.5 * settings.k_c
+        self._has_moved |= moving
+        if measured or moving or not self._has_moved:
+            self._rising = self._rising * math.exp(passed / (_RISE if measured else _CAREFUL_RISE))
+        self._ceiling = self._ceiling * math.exp(passed / _RECOVERY)
+        lag = delay + period + min(timing.delay_std, _UNMEASURED_DELAY)
+        most = np.minimum(_NOISE_SHARE * self.reach / (noise + 1e-300), self._ceiling)
+        most = np.minimum(most, self._share * min(1.0 / lag, _MOST_A_SAMPLE / period))
+        self._rising = np.minimum(np.maximum(self._rising, 0.25 * settings.k_c), most)
+        self.value = self._rising * (self._rising >= 0.25 * settings.k_c)
+
+    def watch(
+        self, settings: ControllerSettings, t: float, velocity: Array, interval: float, noise: Array
+    ) -> tuple[int, Oscillation] | None:
+        """Take the error of xₙ. Backs off, and says so, if a joint has begun to oscillate."""
+        found = None
+        for joint, (value, level) in enumerate(zip(velocity.tolist(), noise.tolist())):
+            swing = self._detectors[joint].update(t, value, interval, level)
+            if swing and t >= self._settled_at[joint] and self._is_the_loop(settings, joint, swing):
+                found, self._settled_at[joint] = (joint, swing), t + 4.0 * math.pi / swing.frequency
+                if settings.observer_bandwidth is None:
+                    cause = max(self.value[joint], 0.25 * settings.k_c[joint])
+                    self._ceiling[joint] = 0.5 * min(cause, swing.frequency)
+                    self._rising[joint] = 0.25 * self._ceiling[joint]
+        return found
+
+    def _is_the_loop(self, settings: ControllerSettings, joint: int, swing: Oscillation) -> bool:
+        """Well below the crossover an instability grows fast; what does not is forced on it."""
+        pitch, tone = self.tone[:, joint]
+        echo = _ECHO * tone * (0.7 * pitch < swing.frequency < 1.4 * pitch)
+        size = (swing.amplitude * swing.frequency - echo) / self.reach[joint]
+        crossover = settings.bandwidth[joint] + 0.6 * self.value[joint]
+        unstable = swing.frequency > 0.6 * crossover or swing.growth > 1.4 or size > _VIOLENT
+        return bool(unstable and size > _NOTICEABLE and swing.frequency > settings.k_c[joint] / 2)

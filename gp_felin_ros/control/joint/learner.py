@@ -1,0 +1,143 @@
+"""When the real-joint model takes a point."""
+
+import numpy as np
+
+from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.derivative import Measurement
+from gp_felin_ros.control.joint.changes import Changes
+from gp_felin_ros.control.joint.loop import ObserverLoop
+from gp_felin_ros.control.joint.model import Example, JointModel, JointProcess
+from gp_felin_ros.control.joint.windows import Window
+from gp_felin_ros.control.learner import Event, Moment
+from gp_felin_ros.control.settings import ControllerSettings
+from gp_felin_ros.control.triggers import SURPRISE, Schedule, outgrown
+from gp_felin_ros.gp.bounds import beta_of
+from gp_felin_ros.gp.weights import Forecast
+
+_WORTHWHILE = 3.0  # σ over the noise, below which a point would gain little
+_DOUBTFUL = 3.0  # a residual of this many standard deviations earns a point
+_UNKNOWN_DELAY = 0.01  # s, until the probe has measured it
+_LASTING, _LASTING_IF_SOFT = 10.0, 1.0  # s; without an observer nothing else carries a force
+_RINGING = 0.1  # s for which a disturbed joint's measurements stay suspect
+
+
+class JointLearner:
+    """Holds each window against the process, and takes it as a point if a trigger fires."""
+
+    def __init__(self, settings: ControllerSettings, model: JointModel, loop: ObserverLoop) -> None:
+        self.settings, self._model, self._loop = settings, model, loop
+        self.events = 0
+        self.last_event: Event | None = None
+        self.reset()
+
+    def reset(self, gp: JointProcess | None = None) -> None:
+        """Start again from the prior, or from `gp`."""
+        self.gp = self._model.prior() if gp is None else gp
+        self._changes, self._periodic = Changes(self._model), Schedule()
+        self._seen_at, self._information = 0.0, 0.0
+        self._noise = self._changes.misfit**2
+        self._shaken = self._recent_std = np.zeros(len(self._noise))
+        self.r_bound: Array = self._shaken + self.settings.r_min
+        self.r_floor = self.r_bound
+        """The `noisy` trigger treats a smaller |r| as this."""
+        self.configure(self.settings, None)
+
+    def configure(self, settings: ControllerSettings, moment: Moment | None) -> None:
+        """Take new settings; a lower budget applies at once."""
+        self.settings = settings
+        self.gp.keep(1 if settings.forgetting == "keep_newest" else settings.budget)
+        self.beta = settings.beta
+        if settings.beta_rule != "constant" and settings.rkhs_norm:
+            evidence = self._information, len(self.gp), settings.rkhs_norm, settings.delta
+            self.beta = beta_of(settings.beta_rule, *evidence)
+
+    def update(self, moment: Moment) -> bool:
+        """Judge the loop's new window, if there is one. True if the process took it."""
+        if (window := self._loop.window) is None:
+            return False
+        settings, gp, loop, changes = self.settings, self.gp, self._loop, self._changes
+        passed, self._seen_at = min(moment.elapsed - self._seen_at, 0.2), moment.elapsed
+        follows = settings.learning and settings.residual_trigger
+        if follows:
+            lasting = np.where(loop.bandwidth.value > 0.0, _LASTING, _LASTING_IF_SOFT)
+            changes.age(gp, passed, lasting)
+        example = self._model.example(gp, window.measurement, loop.sensors.lag)
+        steady, self._noise = self._noise_of(window, passed)
+        forecast = gp.forecast(example.features)
+        residual, expected = example.target - forecast.mean, forecast.variance + self._noise
+        changes.adapt(residual, self._noise, forecast.variance, steady / self._noise)
+        scores = np.abs(residual) / np.sqrt(expected)
+        if surprised := follows and scores.max() > SURPRISE:
+            excess = (scores > SURPRISE) * (residual**2 - expected)
+            changes.surprise(gp, example, excess, residual**2 + expected)
+            forecast = gp.forecast(example.features)
+        std = gp.std = np.sqrt(forecast.variance)
+        self._bound(np.sqrt(forecast.variance + steady), passed)
+        cause = self._cause(moment, residual, bool(follows and scores.max() > _DOUBTFUL))
+        if not (cause and settings.learning):
+            return False
+        self._store(cause, window.measurement, example, forecast)
+        gp.std = std if surprised else gp.std  # the last commands did rest on a wrong model
+        return True
+
+    def take(self, cause: str, measurement: Measurement, moment: Moment) -> Event:
+        """Store a point now."""
+        example = self._model.example(self.gp, measurement, self._loop.sensors.lag)
+        return self._store(cause, measurement, example, self.gp.forecast(example.features))
+
+    def _cause(self, moment: Moment, residual: Array, doubtful: bool) -> str:
+        """The trigger that fires, if any."""
+        settings, elapsed = self.settings, moment.elapsed
+        band = self.beta * np.sqrt(self._noise)
+        least = _WORTHWHILE * band / settings.k_c * (settings.trigger == "noisy")
+        self.r_floor = np.maximum(least, settings.r_min)
+        if settings.trigger == "periodic" and self._periodic.due(elapsed, settings.trigger_period):
+            self._periodic.served(elapsed, settings.trigger_period)
+            return "periodic"
+        if settings.trigger == "error":
+            return "error" * outgrown(settings, np.abs(residual), moment.r, band)
+        if settings.trigger not in ("uncertainty", "noisy"):
+            return ""
+        r = np.maximum(np.abs(moment.r), self.r_floor)
+        unsure = outgrown(settings, self.beta * self.gp.std, r, None)
+        return "residual" if doubtful else "uncertainty" * unsure
+
+    def _noise_of(self, window: Window, passed: float) -> tuple[Array, Array]:
+        """The variance of a window in steady sliding, and of this one.
+
+        A joint that is shaken off its reference flexes, and an error of timing tells most when
+        the effort changes fast. Without these terms learning could feed an oscillation.
+        """
+        loop, measured, gain = self._loop, window.measurement, self._model.prior_gain
+        sensors, stated = loop.sensors, self.settings.noise_std
+        sensed = np.maximum(sensors.noise, measured.noise - 2.0 * sensors.noise)
+        sensed = sensed * (1.0 + np.abs(self.gp.own[:, self._model.features.inertia]))
+        steady = sensed**2 + self._changes.misfit**2 if stated is None else stated**2 + 1e-12
+        shaken = np.abs(measured.derivative - window.planned) - 3.0 * sensed
+        self._shaken = np.maximum(shaken, self._shaken * np.exp(-passed / _RINGING))
+        mistimed = min(loop.probe.timing.delay_std, _UNKNOWN_DELAY) * window.command_rate * gain
+        sticking = self._changes.sticking(self.gp, measured, sensors.scatter)
+        return steady, steady + sticking + mistimed**2 + self._shaken**2
+
+    def _bound(self, std: Array, passed: float) -> None:
+        """r̄ = β √((σ / (k_c + L/2))² + noise on r²), for the recent peak of σ and bandwidth L."""
+        settings, loop = self.settings, self._loop
+        self._recent_std = np.maximum(std, self._recent_std * np.exp(-0.1 * settings.k_c * passed))
+        left = self._recent_std / (settings.k_c + 0.5 * loop.bandwidth.value)
+        scatter = loop.sensors.scatter
+        noise = scatter[:, -1] ** 2 + ((settings.lambda_ * scatter[:, :-1]) ** 2).sum(axis=1)
+        self.r_bound = np.maximum(self.beta * np.sqrt(left**2 + noise), settings.r_min)
+
+    def _store(
+        self, cause: str, measured: Measurement, example: Example, forecast: Forecast
+    ) -> Event:
+        gp, held = self.gp, len(self.gp)
+        gp.std = np.sqrt(gp.condition(forecast, example.target, self._noise))
+        gp.hold(example, np.sqrt(self._noise))
+        self._changes.learned(gp.mean(example.features) - forecast.mean)
+        self._information += 0.5 * float(np.log1p(forecast.variance / self._noise).sum())
+        self.events += 1
+        self.configure(self.settings, None)
+        point = example.motion[:, :-1], measured.command, measured.derivative
+        self.last_event = Event(cause, *point, held + 1 - len(gp), True)
+        return self.last_event

@@ -1,0 +1,127 @@
+"""The model for real joints: all that a nominal model misses of the inverse dynamics.
+
+    (u − nominal effort) / inertia = φⱼᵀwⱼ + Y δθ / inertia
+
+φ holds each joint's own features. Y is the rigid body's regressor, if there is a URDF, and δθ
+the error of its parameters. Nothing learned is divided by, so no data can make the command
+singular.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.derivative import Measurement
+from gp_felin_ros.control.joint.features import BIAS, FORCE, JointFeatures, reach
+from gp_felin_ros.control.law import Tracking
+from gp_felin_ros.control.models import Solution
+from gp_felin_ros.control.settings import ControllerSettings
+from gp_felin_ros.gp.weights import Features, WeightPosterior
+
+
+class Example(NamedTuple):
+    """A training point."""
+
+    features: Features
+    target: Array
+    motion: Array
+    """The states and ẋₙ, shape (joints, order + 1)."""
+
+
+class JointProcess(WeightPosterior):
+    """The posterior, and the newest of the points that made it. No array is edited in place."""
+
+    def __init__(self, own_std: Array, shared_std: Array, order: int) -> None:
+        super().__init__(own_std, shared_std)
+        self.inputs = np.empty((0, len(own_std) * (order + 1)))
+        """One row a point: each joint's states in turn, then each joint's ẋₙ."""
+        self.targets, self.noise_std = np.empty((2, 0, len(own_std)))
+        self.std = own_std[:, BIAS]
+        """σ at the latest measurement."""
+
+    def __len__(self) -> int:
+        return len(self.targets)
+
+    def hold(self, example: Example, noise_std: Array) -> None:
+        point = np.concatenate([example.motion[:, :-1].ravel(), example.motion[:, -1]])
+        self.inputs = np.concatenate([self.inputs, point[None]])
+        self.targets = np.concatenate([self.targets, example.target[None]])
+        self.noise_std = np.concatenate([self.noise_std, noise_std[None]])
+
+    def keep(self, count: int) -> None:
+        """Let go of all but the newest points. What they taught stays in the weights."""
+        if len(self) > count:
+            self.inputs, self.targets = self.inputs[-count:], self.targets[-count:]
+            self.noise_std = self.noise_std[-count:]
+
+
+class JointModel:
+    """ĝ is the stated 1/inertia, and f̂ all the rest, so that f̂ + ĝ u = ν."""
+
+    def __init__(self, settings: ControllerSettings) -> None:
+        self.prior_gain, self.reach = settings.prior_gain, reach(settings)
+        self.features = JointFeatures(settings)
+        self._order, self._inertia = settings.order, settings.inertia
+        self._signed_inertia = 1.0 / self.prior_gain
+        self._no_body = np.zeros((len(settings.joints), 0))
+        self.body = None
+        if settings.urdf:
+            from gp_felin_ros.control.joint.rigid_body import RigidBody
+
+            self.body = RigidBody(settings)
+
+    def prior(self) -> JointProcess:
+        shared = self.body.parameter_std if self.body else np.zeros(0)
+        return JointProcess(self.features.std, shared, self._order)
+
+    def solve(self, gp: JointProcess, tracking: Tracking) -> Solution:
+        # Asked on the reference, the model is pure feed-forward: whatever it has learned, it feeds
+        # back no noise and cannot destabilise the loop.
+        missed, nominal = gp.mean(self.at(gp, tracking.desired)[0]), tracking.nu
+        if self.body:
+            nominal = self.body.effort(tracking.state, tracking.nu) / self._inertia
+        efforts = nominal * self._signed_inertia, missed * self._signed_inertia
+        f_hat = tracking.nu - nominal - missed
+        return Solution(*efforts, f_hat, self.prior_gain, gp.std, tracking.state)
+
+    def inverse_dynamics(self, gp: JointProcess, motion: Array) -> tuple[Array, Array]:
+        """The effort that `motion`, shape (joints, order + 1), takes; and its deviation."""
+        features, nominal = self.at(gp, motion)
+        mean, variance, *_ = gp.forecast(features)
+        return (nominal + mean) * self._signed_inertia, np.sqrt(variance) * self._inertia
+
+    def mass_matrix(self, solution: Solution) -> Array:
+        """The nominal one, signed as the efforts are."""
+        if self.body:
+            return np.sign(self.prior_gain)[:, None] * self.body.mass_matrix(solution.point[:, 0])
+        return np.diag(self._signed_inertia)
+
+    def outside_force(self, gp: JointProcess) -> Array:
+        """The effort on each joint that the process takes to come from outside."""
+        return -gp.own[:, FORCE] * self._signed_inertia
+
+    def at(self, gp: JointProcess, motion: Array) -> tuple[Features, Array]:
+        """The features at `motion`, and the nominal effort over the inertia."""
+        shared, nominal = self._rigid(motion)
+        return Features(
+            self.features(motion, gp.own, nominal + shared.dot(gp.shared)), shared
+        ), nominal
+
+    def example(self, gp: JointProcess, measured: Measurement, lag: Array | float = 0.0) -> Example:
+        """What a measurement says, if its velocity trails its position by `lag` seconds."""
+        parts = np.empty((*measured.states.shape[:2], self._order + 1))
+        parts[:, :, :-1], parts[:, :, -1] = measured.states, measured.derivative
+        parts[:, :, 0] -= lag * parts[:, :, 1]
+        motion = measured.mean(parts)
+        shared, nominal = self._rigid(motion)
+        # Averaging φ, rather than taking it at the mean state, keeps a reversal's friction right.
+        own = measured.mean(self.features(parts, gp.own, nominal + shared.dot(gp.shared)))
+        own[:, FORCE] = 1.0
+        return Example(Features(own, shared), measured.command * self.prior_gain - nominal, motion)
+
+    def _rigid(self, motion: Array) -> tuple[Array, Array]:
+        if not self.body:
+            return self._no_body, motion[:, -1]
+        regressor, effort = self.body.regressor(motion)
+        return regressor / self._inertia[:, None], effort / self._inertia

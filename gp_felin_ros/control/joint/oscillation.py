@@ -1,0 +1,57 @@
+"""Finds the start of an oscillation in a joint's velocity error."""
+
+import math
+from typing import NamedTuple
+
+_DRIFT = 20.0  # 1/s; what is slower is no part of a swing
+_UNEVEN = 1.4  # the most by which successive swings of one oscillation differ in length
+_SUSTAINED, _RUNAWAY = 0.85, 2.0  # the least growth in a period; and in each half of one
+_CLEAR = 8.0  # times the noise
+
+
+class Oscillation(NamedTuple):
+    frequency: float
+    """In rad/s."""
+    amplitude: float
+    """Of the velocity."""
+    growth: float
+    """The factor by which the amplitude rose in the last period."""
+
+
+class OscillationDetector:
+    """Looks for four even swings that do not die down, or three that each double the last."""
+
+    def __init__(self) -> None:
+        self._side, self._peak, self._since, self._mean = 1.0, 0.0, 0.0, 0.0
+        self._swings = [(math.inf, math.inf)] * 4
+        """The length and the peak of the last half periods."""
+
+    def update(self, t: float, value: float, interval: float, noise: float) -> Oscillation | None:
+        """Take a sample with white `noise` on it."""
+        self._mean += min(_DRIFT * interval, 1.0) * (value - self._mean)
+        value = self._side * (value - self._mean)
+        if value > self._peak:
+            self._peak = value
+            return self._runaway(interval, noise) if value > 2.0 * _CLEAR * noise else None
+        if value >= -max(3.0 * noise, 0.2 * self._peak):
+            return None
+        self._swings = [*self._swings[1:], (t - self._since, self._peak + 1e-300)]
+        self._side, self._peak, self._since = -self._side, -value, t
+        return self._sustained(interval, noise)
+
+    def _sustained(self, interval: float, noise: float) -> Oscillation | None:
+        (t0, a0), (t1, a1), (t2, a2), (t3, a3) = self._swings
+        period, growth, amplitude = t2 + t3, min(a2 / a0, a3 / a1), 0.5 * (a2 + a3)
+        even = max(t1 + t2, period) < _UNEVEN * min(t1 + t2, period) + interval
+        even &= t0 + t1 > 0.6 * period
+        if even and growth > _SUSTAINED and a3 / 8.0 < a2 < a3 / 0.6 and amplitude > _CLEAR * noise:
+            return Oscillation(2.0 * math.pi / period, amplitude, growth)
+        return None
+
+    def _runaway(self, interval: float, noise: float) -> Oscillation | None:
+        """Answers within the third swing, since by its end that may be many times larger."""
+        (t1, a1), (t2, a2) = self._swings[2:]
+        grows = _RUNAWAY * a1 < a2 and _RUNAWAY * a2 < self._peak < 10.0 * a2
+        if grows and a2 > _CLEAR * noise and 0.4 * t2 < t1 < 2.0 * t2 + interval:
+            return Oscillation(math.pi / t2, self._peak, self._peak / a1)
+        return None

@@ -1,0 +1,64 @@
+"""What the controller answers to one state."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from gp_felin_ros.arrays import Array
+
+
+class Efforts(NamedTuple):
+    """What the model and the observer added to the law's own effort. All of shape (joints,)."""
+
+    learned: Array
+    observer: Array
+
+
+class LoopSignals(NamedTuple):
+    """What the observer's loop has measured. Arrays have shape (joints,)."""
+
+    outside_force: Array
+    """The effort on each joint that neither the command nor the model explains."""
+    observer_bandwidth: Array
+    delay: Array
+    """From a state to the moment its command starts to act, s."""
+    velocity_lag: Array
+    r_floor: Array
+    """The triggers treat a smaller |r| as this."""
+
+
+class _Fields(NamedTuple):
+    command: Array
+    """Finite and within the limits, whatever came in."""
+    event: bool
+    """Whether this step took a training point."""
+    points: int
+    error: Array
+    """x − x_d, shape (joints, order)."""
+    r: Array
+    sigma: Array
+    """Standard deviation of f + g·u, after any event."""
+    f_hat: Array
+    g_hat: Array
+    beta: float
+    r_bound: Array
+    """The ultimate bound on |r|."""
+    fault: str = ""
+    """Why the command is the fallback effort, or a repeat of the last; empty when it is not."""
+
+
+class Step(_Fields):
+    """Arrays have shape (joints,) unless they say otherwise.
+
+    As with `os.stat_result`, later additions are attributes and no part of the tuple, so programs
+    that unpack it keep working.
+    """
+
+    efforts: Efforts | None = None
+    loop: LoopSignals | None = None
+    """None where no observer runs."""
+
+    def _replace(self, **changes: Any) -> Step:
+        step = super()._replace(**changes)
+        vars(step).update(vars(self))
+        return step

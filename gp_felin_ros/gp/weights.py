@@ -1,0 +1,120 @@
+"""A Gaussian process with a kernel of finite rank, held as a posterior over its weights.
+
+Output j has weights wⱼ of its own, and all outputs share the weights θ:
+
+    yⱼ = φⱼᵀwⱼ + ψⱼᵀθ + noise        kⱼₖ = [j = k] φⱼᵀ Σⱼ φⱼ′ + ψⱼᵀ Σ ψₖ′
+
+Given θ the outputs stay independent, so the exact posterior is
+
+    θ ~ N(m, S)        wⱼ | θ ~ N(w̄ⱼ − Gⱼ (θ − m), Pⱼ)
+
+which is Friedland's two-stage Kalman filter. Its cost does not grow with the number of points.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.blas import dger
+
+from gp_felin_ros.arrays import Array
+
+
+class Features(NamedTuple):
+    own: Array
+    """φ, shape (outputs, p)."""
+    shared: Array
+    """ψ, shape (outputs, s)."""
+
+
+class Forecast(NamedTuple):
+    """The posterior at one input. `mean` and `variance` have shape (outputs,)."""
+
+    mean: Array
+    variance: Array
+    own_covariance: Array
+    """Pⱼφⱼ, shape (outputs, p)."""
+    own_variance: Array
+    """φⱼᵀPⱼφⱼ."""
+    unabsorbed: Array
+    """ψⱼ − Gⱼᵀφⱼ: what the own weights cannot imitate of θ's effect, shape (outputs, s)."""
+    shared_covariance: Array
+    """That times S."""
+
+
+class WeightPosterior:
+    """`own` (w̄) and `shared` (m) are replaced, never edited, so a holder has a snapshot."""
+
+    def __init__(self, own_std: Array, shared_std: Array) -> None:
+        """Independent weights of zero mean. Shapes (outputs, p) and (s,)."""
+        self.own, self.shared = np.zeros(own_std.shape), np.zeros(shared_std.shape)
+        self._own_covariance = np.array([np.diag(row**2) for row in own_std])
+        self._shared_covariance = np.diag(shared_std**2)
+        self._coupling = np.zeros((*own_std.shape, len(shared_std)))
+        self._own_diagonal = np.einsum("jii->ji", self._own_covariance)  # a view
+
+    def mean(self, features: Features) -> Array:
+        return (features.own * self.own).sum(axis=1) + features.shared.dot(self.shared)
+
+    def mean_square_of_sum(self, columns: slice) -> Array:
+        """E[(Σ wⱼ[columns])²] of each output, for θ at its mean."""
+        variance = self._own_covariance[:, columns, columns].sum(axis=(1, 2))
+        return self.own[:, columns].sum(axis=1) ** 2 + np.maximum(variance, 0.0)
+
+    def forecast(self, features: Features) -> Forecast:
+        rows = features.own[:, None, :]
+        own_covariance = (rows @ self._own_covariance)[:, 0]
+        own_variance = np.maximum((own_covariance * features.own).sum(axis=1), 0.0)
+        unabsorbed = features.shared - (rows @ self._coupling)[:, 0]
+        shared_covariance = unabsorbed.dot(self._shared_covariance)
+        variance = own_variance + np.maximum((shared_covariance * unabsorbed).sum(axis=1), 0.0)
+        parts = own_covariance, own_variance, unabsorbed, shared_covariance
+        return Forecast(self.mean(features), variance, *parts)
+
+    def condition(self, forecast: Forecast, target: Array, noise_variance: Array) -> Array:
+        """Take `target` as seen at the input of `forecast`. Returns the variance left there."""
+        _, _, own_covariance, own_variance, unabsorbed, shared_covariance = forecast
+        innovation, spread = target - forecast.mean, own_variance + noise_variance
+        through_shared = shared_covariance.dot(unabsorbed.T)
+        gain = np.linalg.solve(through_shared + np.diag(spread), shared_covariance)
+        change = innovation.dot(gain)
+        own_gain = own_covariance / spread[:, None]
+        left = innovation - unabsorbed.dot(change)
+        self.own = self.own - self._coupling.dot(change) + own_gain * left[:, None]
+        self.shared = self.shared + change
+        lost = shared_covariance.T.dot(gain)
+        self._shared_covariance -= 0.5 * (lost + lost.T)
+        for output, root in enumerate(own_covariance / np.sqrt(spread)[:, None]):
+            # Rank-one updates in place; BLAS wants the transposed, Fortran-ordered views.
+            dger(-1.0, root, root, 1, 1, self._own_covariance[output].T, 1, 1, 1)
+        self._coupling += own_gain[:, :, None] * unabsorbed[:, None, :]
+        share = noise_variance / spread
+        return share * own_variance + share**2 * spread * (gain * unabsorbed).sum(axis=1)
+
+    def transform_own(self, matrix: Array) -> None:
+        """The leading own weights of output j have become `matrix[j]` times what they were."""
+        head, covariance = slice(matrix.shape[1]), self._own_covariance
+        self.own = self.own.copy()
+        self.own[:, head, None] = matrix @ self.own[:, head, None]
+        self._coupling[:, head] = matrix @ self._coupling[:, head]
+        covariance[:, head] = matrix @ covariance[:, head]
+        covariance[:, :, head] = covariance[:, :, head] @ matrix.transpose(0, 2, 1)
+
+    def widen_own(self, variance: Array) -> None:
+        """Each own weight has taken an unknown step of this `variance`, shape (outputs, p)."""
+        self._own_diagonal += variance
+
+    def widen_shared(self, indices: Array, variance: Array) -> None:
+        """Likewise the shared weights at `indices`.
+
+        Each output's posterior stays exact. The step also correlates the own weights of different
+        outputs, and that is dropped.
+        """
+        covariance, coupling = self._shared_covariance, self._coupling
+        covariance[indices, indices] += variance
+        steps = np.zeros((len(covariance), len(indices)))
+        steps[indices, np.arange(len(indices))] = variance
+        inferred = np.linalg.solve(covariance, steps).T  # E[step | θ] = inferred · (θ − m)
+        unknown = np.diag(variance) - inferred.dot(steps)
+        moved = coupling[:, :, indices]
+        self._own_covariance += moved @ (0.5 * (unknown + unknown.T)) @ moved.transpose(0, 2, 1)
+        coupling -= moved @ inferred
