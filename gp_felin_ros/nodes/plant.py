@@ -9,10 +9,12 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
+from gp_felin_ros.arrays import Array
 from gp_felin_ros.experiments import telemetry
 from gp_felin_ros.nodes.base import LOSSLESS, BaseNode, deliver, nanoseconds, run_node, set_time
 from gp_felin_ros.nodes.executor import Executor, take
 from gp_felin_ros.nodes.messages import JointStatePublisher
+from gp_felin_ros.sim.driver import Driver
 from gp_felin_ros.sim.plant import Plant
 
 _ASK_AGAIN = 0.2  # s; states travel best-effort, and the controller may not be up yet
@@ -60,7 +62,8 @@ class PlantNode(BaseNode):
             if plant.state_lost:
                 plant.advance(self._command)  # no answer will come, so none is waited for
                 continue
-            fields, self._answered, asked = self._measure(), False, time.monotonic()
+            fields = _fields(*plant.measure(), plant.effort)
+            self._answered, asked = False, time.monotonic()
             self._states.publish(plant.stamp, **fields)
             set_time(clock.clock, plant.stamp)
             clock_publisher.publish(clock)
@@ -76,22 +79,20 @@ class PlantNode(BaseNode):
         """Follow the wall clock and hold the last command, as a robot does."""
         plant, period = self.plant, self.settings.period_ns
         origin, epoch = time.monotonic_ns(), time.time_ns()
+        driver = Driver(plant, epoch)
         while not BaseNode.stopping and plant.stamp < self._end:
-            if not plant.state_lost:
-                self._states.publish(epoch + plant.stamp, **self._measure())
+            for stamp, state, derivative, effort in driver.messages():
+                self._states.publish(stamp, **_fields(state, derivative, effort))
+            if driver.measured:
                 self._publish_truth(epoch + plant.stamp)
             self._executor.spin_once(0.0)
-            time.sleep(max(origin + plant.stamp + period - time.monotonic_ns(), 0) / 1e9)
+            time.sleep(max(origin + plant.now + period - time.monotonic_ns(), 0) / 1e9)
             for subscription in (self._named, self._array):
                 for message in take(subscription):
                     subscription.callback(message)
-            plant.advance(self._command)
-            while origin + plant.stamp + period < time.monotonic_ns() and not BaseNode.stopping:
-                plant.advance(self._command)  # physics does not wait for a late process
-
-    def _measure(self) -> dict[str, list[float]]:
-        position, velocity = telemetry.joint_state_fields(*self.plant.measure())
-        return {"position": position, "velocity": velocity, "effort": self.plant.effort}
+            driver.advance(self._command)
+            while origin + plant.now + period < time.monotonic_ns() and not BaseNode.stopping:
+                driver.advance(self._command)  # physics does not wait for a late process
 
     def _publish_truth(self, stamp: int) -> None:
         if self._truth.publisher.get_subscription_count():
@@ -112,6 +113,11 @@ class PlantNode(BaseNode):
         else:
             text = f"ignored {list(command)}: wanted a finite effort for {self.settings.joints}"
             self.get_logger().warning(text, throttle_duration_sec=5.0)
+
+
+def _fields(state: Array, derivative: Array | None, effort: list[float]) -> dict[str, list[float]]:
+    position, velocity = telemetry.joint_state_fields(state, derivative)
+    return {"position": position, "velocity": velocity, "effort": effort}
 
 
 def main() -> int:

@@ -35,6 +35,9 @@ class Links(Protocol):
     def advance(self, command: list[float], duration: float) -> None:
         """Integrate with these torques held."""
 
+    def hold(self, joints: set[int]) -> None:
+        """Stop these joints at once and keep them where they are. Release the others."""
+
     def affine_parts(self, command: list[float]) -> tuple[list[float], list[float]]:
         """f and g of each link, with ẍ = f + g·command."""
 
@@ -104,6 +107,8 @@ class Drivetrain:
         ]
         self._outside = OutsideForce(settings) if settings.outside_force.any() else None
         self._torques = [0.0] * count
+        self.pushes = [0.0] * count
+        """Steady efforts from outside on the links."""
 
     @property
     def state(self) -> Array:
@@ -119,7 +124,15 @@ class Drivetrain:
         return state
 
     def outside_force(self) -> list[float]:
-        return self._outside(self._time) if self._outside else [0.0] * len(self._drives)
+        if not self._outside:
+            return self.pushes.copy()
+        return [a + b for a, b in zip(self.pushes, self._outside(self._time))]
+
+    def hold(self, joints: set[int]) -> None:
+        """Brake these joints on both sides of their springs, and release the others."""
+        self._links.hold(joints)
+        for joint, motor in self._motors:
+            motor.hold(joint in joints)
 
     def advance(self, command: list[float], duration: float) -> None:
         links, gears, rate = self._links, self._gears, _LEAST_RATE
@@ -128,7 +141,7 @@ class Drivetrain:
         if rate > _MOST_RATE:
             raise ArithmeticError("friction or a spring is too stiff for the inertia it acts on")
         steps = max(math.ceil(duration * rate - 1e-9), 1)
-        h = duration / steps
+        h, pushed = duration / steps, any(self.pushes)
         for _ in range(steps):
             torques = [drive.torque(u, h) for drive, u in zip(self._drives, command)]
             links.bear(torques)
@@ -138,6 +151,8 @@ class Drivetrain:
                     torques[joint] = gear.transmit(torques[joint], q[joint], v[joint], h)
             if self._outside:
                 torques = [a + b for a, b in zip(torques, self._outside(self._time + 0.5 * h))]
+            if pushed:
+                torques = [a + b for a, b in zip(torques, self.pushes)]
             links.advance(torques, h)
             self._time += h
             if self._filters:

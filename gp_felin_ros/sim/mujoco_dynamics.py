@@ -19,6 +19,8 @@ except ImportError:
 
 from gp_felin_ros.sim.payload import Payload  # after the check, as it needs MuJoCo too
 
+_BRAKE = 1e10  # kg·m² or kg of added rotor: the other joints then feel a held one as rigid
+
 
 class MujocoDynamics:
     """Efforts act on the named joints directly. The model's own actuators are off."""
@@ -27,7 +29,7 @@ class MujocoDynamics:
         self._settings = settings
         self._model = model = _load(settings)
         model.opt.disableflags |= int(mujoco.mjtDisableBit.mjDSBL_ACTUATION)
-        self._longest_step = model.opt.timestep
+        self._longest_step, self._tolerance = model.opt.timestep, model.opt.tolerance
         simple = (int(mujoco.mjtJoint.mjJNT_HINGE), int(mujoco.mjtJoint.mjJNT_SLIDE))
         known = [model.joint(i).name for i in range(model.njnt) if model.jnt_type[i] in simple]
         if missing := [name for name in settings.joints if name not in known]:
@@ -54,6 +56,8 @@ class MujocoDynamics:
         self._data, self._scratch = mujoco.MjData(model), mujoco.MjData(model)
         mujoco.mj_setConst(model, self._scratch)
         self._data.qpos[self._positions], self._data.qvel[self._dofs] = settings.initial_state.T
+        self._held: list[int] = []
+        self._free_inertias = np.empty((2, 0))
 
     @property
     def state(self) -> Array:
@@ -83,15 +87,37 @@ class MujocoDynamics:
                 torques
             )
 
+    def hold(self, joints: set[int]) -> None:
+        model, released = self._model, self._dofs[self._held]
+        # MuJoCo reads a simple joint's inertia from dof_M0. mj_setConst would set that too, but
+        # would also change the softness of every constraint.
+        model.dof_armature[released], model.dof_M0[released] = self._free_inertias
+        self._held = sorted(joints)
+        dofs = self._dofs[self._held]
+        self._free_inertias = np.array([model.dof_armature[dofs], model.dof_M0[dofs]])
+        model.dof_armature[dofs], model.dof_M0[dofs] = self._free_inertias + _BRAKE
+        self._data.qvel[dofs] = 0.0
+        # The solver's tolerance is relative to inertia: it would stop before friction acts.
+        model.opt.tolerance = self._tolerance * (model.stat.meaninertia / _BRAKE if joints else 1.0)
+
     def advance(self, command: list[float], duration: float) -> None:
         model, data, settings = self._model, self._data, self._settings
         if settings.payload_mass and settings.loaded(data.time) != self._payload.held:
             self._payload.hold(not self._payload.held)
+            braked = set(self._held)
+            self.hold(set())  # the constants are those of the free robot
             mujoco.mj_setConst(model, self._scratch)
+            self.hold(braked)
         steps = math.ceil(duration / self._longest_step - 1e-9)
         model.opt.timestep = duration / steps
         data.qfrc_applied[self._dofs] = command
-        mujoco.mj_step(model, data, steps)
+        if self._held:
+            positions = self._positions[self._held]
+            before = data.qpos[positions]
+            mujoco.mj_step(model, data, steps)
+            data.qpos[positions], data.qvel[self._dofs[self._held]] = before, 0.0
+        else:
+            mujoco.mj_step(model, data, steps)
         if data.warning.number[int(mujoco.mjtWarning.mjWARN_BADQACC)]:
             raise ArithmeticError("MuJoCo diverged")
 

@@ -10,6 +10,8 @@ from gp_felin_ros.errors import InputError
 from gp_felin_ros.parameters import import_function
 from gp_felin_ros.sim.drivetrain import Drivetrain
 from gp_felin_ros.sim.link import Link
+from gp_felin_ros.sim.motor_faults import MotorFaults
+from gp_felin_ros.sim.reading_faults import ReadingFaults
 from gp_felin_ros.sim.second_order import SecondOrderLinks
 from gp_felin_ros.sim.settings import PlantSettings
 
@@ -23,6 +25,9 @@ class Dynamics(Protocol):
 
     def advance(self, command: list[float], duration: float) -> None:
         """Integrate with `command` held."""
+
+    def hold(self, joints: set[int]) -> None:
+        """Stop these joints at once and keep them where they are. Release the others."""
 
     def affine_parts(self, command: list[float]) -> tuple[list[float], list[float]]:
         """f and g of each joint, with ẋₙ = f + g·command at the present state."""
@@ -38,6 +43,7 @@ class CanonicalDynamics:
         self._f = import_function("f", settings.f)
         self._g = import_function("g", settings.g)
         self._states: list[list[float]] = settings.initial_state.tolist()
+        self._held: set[int] = set()
 
     @property
     def state(self) -> Array:
@@ -47,8 +53,15 @@ class CanonicalDynamics:
         steps = math.ceil(duration / _LONGEST_STEP - 1e-9)
         for _ in range(steps):
             self._states = [
-                self._rk4(x, u, duration / steps) for x, u in zip(self._states, command)
+                x if joint in self._held else self._rk4(x, u, duration / steps)
+                for joint, (x, u) in enumerate(zip(self._states, command))
             ]
+
+    def hold(self, joints: set[int]) -> None:
+        self._held = joints
+        for joint in joints:
+            position, *derivatives = self._states[joint]
+            self._states[joint] = [position] + [0.0] * len(derivatives)
 
     def affine_parts(self, command: list[float]) -> tuple[list[float], list[float]]:
         return list(map(self._f, self._states)), list(map(self._g, self._states))
@@ -73,6 +86,8 @@ class Plant:
         """The command in force."""
         self.stamp = 0
         """Simulated time, ns."""
+        self.now = 0
+        """The time that faults go by, ns: `stamp`, and all that the physics stood still."""
         self._period = settings.period_ns
         self._link = Link(settings)
         self._random = np.random.default_rng(settings.seed)
@@ -80,6 +95,8 @@ class Plant:
         self._quantised = bool(settings.state_resolution.any())
         self._stepped = settings.state_resolution > 0
         self._steps = np.where(self._stepped, settings.state_resolution, 1.0)
+        self._readings, self._motors = ReadingFaults(settings), MotorFaults(settings)
+        self._follow_schedules()
 
     @property
     def state_lost(self) -> bool:
@@ -94,10 +111,64 @@ class Plant:
     @property
     def outside_force(self) -> list[float]:
         """The true effort from outside on each link, with the command's sign. For reports."""
-        return self._drivetrain.outside_force() if self._drivetrain else [0.0] * len(self.effort)
+        return self._drivetrain.outside_force() if self._drivetrain else self._motors.pushes.copy()
 
     def measure(self) -> tuple[Array, Array | None]:
         """The sensors' state, shape (joints, order), and their ẋₙ if there is such a sensor."""
+        state, derivative = self._sense()
+        if not self._readings.schedule.active:
+            return state, derivative
+        reading = state if derivative is None else np.column_stack([state, derivative])
+        self._readings.corrupt(reading, self.stamp, self.now)
+        return (reading, None) if derivative is None else (reading[:, :-1], reading[:, -1])
+
+    def truth(self) -> tuple[list[float], list[float]]:
+        """The true f and g here: for reports, never for the controller."""
+        motors = self._motors
+        if not motors.schedule.active:
+            return self.dynamics.affine_parts(self.effort)
+        acting = self._acting(self.effort)
+        drifts, gains = self.dynamics.affine_parts(acting)
+        for joint, gain in enumerate(motors.gains):
+            drifts[joint] += gains[joint] * (acting[joint] - gain * self.effort[joint])
+            gains[joint] *= gain
+        for joint in motors.held:
+            drifts[joint] = gains[joint] = 0.0
+        return drifts, gains
+
+    def advance(self, command: list[float]) -> None:
+        """Let one sample period pass."""
+        try:
+            for effort, span in self._link.carry(command, self.stamp):
+                self.effort = effort
+                acting = self._acting(effort) if self._motors.schedule.active else effort
+                self.dynamics.advance(acting, span / 1e9)
+        except (ArithmeticError, ValueError, IndexError, TypeError) as error:
+            raise InputError(f"the plant failed at {self.stamp / 1e9:g} s: {error!r}") from error
+        self.stamp += self._period
+        self.now += self._period
+        self._follow_schedules()
+
+    def stand_still(self) -> None:
+        """Let one sample period pass for the faults' schedule, but not for the physics."""
+        self.now += self._period
+        self._follow_schedules()
+
+    def _follow_schedules(self) -> None:
+        self._readings.schedule.move_to(self.now)
+        if self._motors.move_to(self.now):
+            self.dynamics.hold(self._motors.held)
+            if self._drivetrain:
+                self._drivetrain.pushes = self._motors.pushes
+
+    def _acting(self, command: list[float]) -> list[float]:
+        """What the dynamics get of `command`. A drivetrain adds pushes itself, past the gears."""
+        efforts = [gain * u for gain, u in zip(self._motors.gains, command)]
+        if self._drivetrain:
+            return efforts
+        return [u + push for u, push in zip(efforts, self._motors.pushes)]
+
+    def _sense(self) -> tuple[Array, Array | None]:
         settings = self.settings
         state = self._drivetrain.reported if self._drivetrain else self.dynamics.state
         if self._noisy:
@@ -111,20 +182,6 @@ class Plant:
         if settings.derivative_noise:
             derivative += settings.derivative_noise * self._random.standard_normal(len(state))
         return state, derivative
-
-    def truth(self) -> tuple[list[float], list[float]]:
-        """The true f and g here: for reports, never for the controller."""
-        return self.dynamics.affine_parts(self.effort)
-
-    def advance(self, command: list[float]) -> None:
-        """Let one sample period pass."""
-        try:
-            for effort, span in self._link.carry(command, self.stamp):
-                self.effort = effort
-                self.dynamics.advance(effort, span / 1e9)
-        except (ArithmeticError, ValueError, IndexError, TypeError) as error:
-            raise InputError(f"the plant failed at {self.stamp / 1e9:g} s: {error!r}") from error
-        self.stamp += self._period
 
 
 def _build_dynamics(settings: PlantSettings) -> Dynamics:

@@ -21,6 +21,7 @@ class SecondOrderLinks:
         self._changes = self._loaded != self._bare
         self._positions, self._velocities = settings.initial_state.T.tolist()
         self._armature: list[float] = settings.armature.tolist()
+        self._held: set[int] = set()
 
     def motion(self) -> tuple[list[float], list[float]]:
         return self._positions, self._velocities
@@ -35,6 +36,11 @@ class SecondOrderLinks:
     def bear(self, torques: list[float]) -> None:
         """No friction is left here for a load to raise."""
 
+    def hold(self, joints: set[int]) -> None:
+        self._held = joints
+        for joint in joints:
+            self._velocities[joint] = 0.0
+
     def advance(self, command: list[float], duration: float) -> None:
         if self._changes:
             self._functions = self._loaded if self._settings.loaded(self._time) else self._bare
@@ -48,6 +54,8 @@ class SecondOrderLinks:
             d = _acceleration(f, g, [q + h * (v + half * b), v + h * c], u, rotor)
             positions.append(q + h * (v + h / 6.0 * (a + b + c)))
             velocities.append(v + h / 6.0 * (a + 2.0 * (b + c) + d))
+        for joint in self._held:
+            positions[joint], velocities[joint] = self._positions[joint], 0.0
         if not math.isfinite(sum(velocities)):
             raise ArithmeticError("the state is not finite")
         self._positions, self._velocities = positions, velocities

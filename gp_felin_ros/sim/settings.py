@@ -1,6 +1,7 @@
 """Parameters of the nodes around the controller."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,12 +14,14 @@ from gp_felin_ros.parameters import (
     NUMBER,
     POSITIVE,
     TEXT,
+    Kind,
     SystemSettings,
     choice,
     integer,
     parameter,
     several,
 )
+from gp_felin_ros.sim.faults import FAULTS, listed_faults
 
 _SEED = integer(0, 2**32 - 1)
 _SIZES, _SCALES = several(NON_NEGATIVE), several(POSITIVE)
@@ -28,6 +31,11 @@ _FLAWS = (
 )
 _MOTOR = ("armature", "damping", "friction")
 _STREAMS = ("moves", "loss", "jitter", "outside_force", "mass_error")  # append only: seeds repeat
+
+
+def _fault_size(value: Any) -> float:
+    """A list of numbers in ROS has no gaps, so NaN stands for one."""
+    return np.nan if value is None or str(value).lower() == "nan" else NUMBER.convert(value)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +115,19 @@ class PlantSettings(SystemSettings):
     )
     payload_f: str = parameter("", TEXT, "Without MuJoCo: `f` while the payload is held.")
     payload_g: str = parameter("", TEXT, "`g`, likewise.")
+    fault: Array = parameter([], several(choice(*FAULTS)), "Faults to inject. They may overlap.")
+    fault_joint: Array = parameter(
+        "", several(TEXT), "Empty: all joints. For each `fault` or one for all, as are the next."
+    )
+    fault_time: Array = parameter(
+        0.0, _SIZES, "When it starts, s. Without lockstep, in wall time since the start."
+    )
+    fault_duration: Array = parameter(np.inf, several(LIMIT), "How long it lasts, s.")
+    fault_size: Array | None = parameter(
+        None,
+        several(Kind("a finite number, or .nan", _fault_size)),
+        "Its meaning depends on the kind. Unset or .nan: that kind's default.",
+    )
 
     def complete(self) -> None:
         super().complete()
@@ -132,6 +153,7 @@ class PlantSettings(SystemSettings):
         if self.late_delay_time and self.late_delay is None:
             raise ParameterError("late_delay_time needs late_delay")
         self._check_bodies()
+        listed_faults(self)
 
     def _check_bodies(self) -> None:
         offset, functions = self.payload_offset, self.payload_f or self.payload_g
