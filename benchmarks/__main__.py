@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-ALL = ["tracking", "stability", "joints", "paper", "method", "gp", "step", "dds"]
+ALL = ["tracking", "stability", "alarms", "joints", "paper", "method", "gp", "step", "dds"]
 ALL += ["network", "report", "soak"]
 
 for name in sys.argv[1:] or ALL:

@@ -50,13 +50,15 @@ def worst_second(run):
 
 
 def compare(case):
-    """None where PD itself oscillates."""
+    """None where PD itself oscillates, or would if dry friction did not stop it between moves."""
     scenario = flawed("none", duration=DURATION, **case)
-    pd = trial(scenario, PD(scenario.controller))
-    if oscillates(shaking(pd)):
+    pd, free = (
+        trial(each, PD(each.controller)) for each in (scenario, scenario.changed({"friction": 0}))
+    )
+    if oscillates(shaking(pd)) or oscillates(shaking(free)):
         return None
     ours = trial(scenario)
-    levels, warned = shaking(ours), bool(ours.controller.take_warnings())
+    levels, warned = shaking(ours), "oscillation" in ours.controller.take_warnings()
     ratios = worst_second(ours) / worst_second(pd), ours.peak(0, 2) / pd.peak(0, 2)
     return oscillates(levels), warned, 100 * levels.max(), *ratios
 

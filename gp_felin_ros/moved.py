@@ -8,6 +8,10 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
+    "control.clock": "robot.clock",
+    "control.joint_states": "robot.joint_states",
+    "control.supervisor": "robot.supervisor",
+    "control.trajectory": "robot.trajectory",
     "control.joint_model": "control.joint.model",
     "control.urdf": "control.joint.rigid_body",
 }

@@ -175,6 +175,9 @@ class SystemSettings(Settings):
     lockstep: bool = parameter(
         False, FLAG, "Simulated time: the plant waits for each command, and no watchdog runs."
     )
+    use_sim_time: bool = parameter(
+        False, FLAG, "As on any ROS node. Control itself goes by the states' stamps.", live=True
+    )
     wait_for: tuple[str, ...] = parameter(
         [], NAMES, "In lockstep, nodes that must be listening before the run starts."
     )

@@ -11,7 +11,8 @@ TOPICS = ("joint_states", "commands", "joint_commands", "joint_trajectory")
 
 def start(context: LaunchContext) -> list:
     given = context.launch_configurations
-    parameters = robot_parameters(given["config"])
+    clock = {"use_sim_time": given["use_sim_time"]} if given["use_sim_time"] else {}
+    parameters = robot_parameters(given["config"], clock)
     remappings = {topic: given[topic] for topic in TOPICS if given[topic] != topic}
     nodes = ["controller", "monitor"]
     return system(nodes, parameters, given["namespace"], given["record"], remappings)
@@ -21,6 +22,7 @@ def generate_launch_description() -> LaunchDescription:
     arguments = [
         ("config", None, "A parameter file with joints, inertia, effort_limit, k_c and lambda."),
         *((topic, topic, f"The topic to use as {topic}.") for topic in TOPICS),
+        ("use_sim_time", "", "true or false, in place of the parameter file's."),
         ("namespace", "", "Of all nodes."),
         ("record", "", "A new folder to record a bag into."),
     ]

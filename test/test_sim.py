@@ -5,8 +5,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from benchmarks.rigs import UR5, rig
-from gp_felin_ros.control.trajectory import Trajectory, Waypoints
 from gp_felin_ros.errors import InputError
+from gp_felin_ros.robot.trajectory import Trajectory, Waypoints
 from gp_felin_ros.sim.examples import paper_f, paper_g
 from gp_felin_ros.sim.loop import Simulation
 from gp_felin_ros.sim.plant import Plant

@@ -12,7 +12,7 @@ import pytest
 from gp_felin_ros.moved import MOVED
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["gp", "control", "sim", "experiments", "nodes", "cli"]
+LAYERS = ["gp", "control", "robot", "sim", "experiments", "nodes", "cli"]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gp_felin_ros import Controller
-from gp_felin_ros.control.supervisor import Request, Supervisor
+from gp_felin_ros.robot.supervisor import Request, Supervisor
 
 FIVE = {"joints": ["a", "b"], "inertia": 0.1, "effort_limit": 6, "k_c": 20, "lambda": 10}
 NAN = math.nan

@@ -33,6 +33,8 @@ class TrackingLaw:
         weights = np.hstack([settings.lambda_, ones])
         feedback = settings.k_c[:, None] * weights + np.hstack([0.0 * ones, settings.lambda_])
         self._filter, self._feedback = block_diag(*weights), block_diag(*feedback)
+        self.stiffness = feedback[:, 0]
+        """The feedback gain on the position error."""
         self._continuous = [settings.joints.index(name) for name in settings.continuous_joints]
 
     def __call__(self, x: Array, desired: Array, ahead: Array) -> Tracking:
@@ -40,12 +42,17 @@ class TrackingLaw:
 
         Acting on the reference ahead, with the error carried along, cancels the lag of the hold.
         """
-        error = x - desired[:, :-1]
-        for joint in self._continuous:
-            error[joint, 0] = (error[joint, 0] + np.pi) % (2.0 * np.pi) - np.pi
+        error = self.error(x, desired)
         flat = error.ravel()
         nu = ahead[:, -1] - self._feedback.dot(flat)
         return Tracking(error, self._filter.dot(flat), nu, ahead[:, :-1] + error, ahead)
+
+    def error(self, x: Array, desired: Array) -> Array:
+        """e = x − x_d, by the short way round for joints that turn without end."""
+        error = x - desired[:, :-1]
+        for joint in self._continuous:
+            error[joint, 0] = (error[joint, 0] + np.pi) % (2.0 * np.pi) - np.pi
+        return error
 
     @cached_property
     def error_gain(self) -> Array:

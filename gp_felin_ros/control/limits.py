@@ -1,4 +1,4 @@
-"""Limits on the command, and on the motion."""
+"""Limits on the command."""
 
 import numpy as np
 
@@ -13,10 +13,6 @@ class Limits:
         self._learned_high = settings.learned_share * settings.effort_limit
         self._learned_low = -self._learned_high
         self._rate_limited = bool(np.isfinite(settings.effort_rate_limit).any())
-        bounds = (settings.position_min, settings.position_max)
-        self.guards_motion = bool(
-            np.isfinite([*bounds, settings.velocity_limit, settings.error_limit]).any()
-        )
 
     def cap_learned(self, learned: Array) -> Array:
         return np.minimum(np.maximum(learned, self._learned_low), self._learned_high)
@@ -27,25 +23,6 @@ class Limits:
             change = self._settings.effort_rate_limit * max(period, 1e-9)
             command = np.minimum(np.maximum(command, previous - change), previous + change)
         return np.minimum(np.maximum(command, self._low), self._high)
-
-    def violation(self, x: Array, error: Array) -> str:
-        """The first limit that the motion breaks, in words; empty if none."""
-        settings, position = self._settings, x[:, 0]
-        speed = np.abs(x[:, 1]) if settings.order > 1 else 0.0 * position
-        distance = np.abs(error[:, 0])
-        for name, quantity, values, broken in (
-            ("position_min", "position", position, position < settings.position_min),
-            ("position_max", "position", position, position > settings.position_max),
-            ("velocity_limit", "speed", speed, speed > settings.velocity_limit),
-            ("error_limit", "tracking error", distance, distance > settings.error_limit),
-        ):
-            if True in broken.tolist():
-                joint = int(broken.argmax())
-                return (
-                    f"{settings.joints[joint]}: {quantity} {values[joint]:.4g} is past "
-                    f"{name} {getattr(settings, name)[joint]:.4g}"
-                )
-        return ""
 
 
 class Fade:

@@ -129,7 +129,7 @@ class ControllerSettings(SystemSettings):
     residual_trigger: bool = parameter(
         True,
         FLAG,
-        "Beside `uncertainty` and `noisy`, relearn where measurements contradict the model.",
+        "Follow dynamics that change: relearn where measurements contradict the model.",
         live=True,
     )
     r_min: float = parameter(
@@ -145,7 +145,7 @@ class ControllerSettings(SystemSettings):
     forgetting: str = parameter(
         "lookahead",
         choice("lookahead", "least_informative", "oldest", "keep_newest"),
-        "Which points go when the budget is full.",
+        "Which points go when the budget is full. Under `joint`: the oldest, or `keep_newest`.",
         live=True,
     )
     lookahead: float = parameter(
@@ -161,7 +161,7 @@ class ControllerSettings(SystemSettings):
     )
     learning: bool = parameter(True, FLAG, "False freezes the model.", live=True)
     apply_model: bool = parameter(
-        True, FLAG, "False keeps the learned model out of the command.", live=True
+        True, FLAG, "False keeps the learned model and the observer out of the command.", live=True
     )
 
     # Safety
@@ -170,13 +170,26 @@ class ControllerSettings(SystemSettings):
         np.inf, several(LIMIT), "Fastest change of the command, per second. Per joint."
     )
     learned_share: float = parameter(
-        1.0, LIMIT, "Cap on the learned part of the command, as a share of `effort_limit`."
+        1.0, LIMIT, "Cap on what model and observer add, as a share of `effort_limit`."
     )
     position_min: Array = parameter(-np.inf, several(BOUND), "Latches a fault. Per joint.")
     position_max: Array = parameter(np.inf, several(BOUND), "Latches a fault. Per joint.")
     velocity_limit: Array = parameter(np.inf, several(LIMIT), "Latches a fault. Per joint.")
     error_limit: Array = parameter(
         np.inf, several(LIMIT), "Position error that latches a fault. Per joint."
+    )
+    force_limit: Array = parameter(
+        np.inf, several(LIMIT), "Outside force that latches a fault, as an effort. Per joint."
+    )
+    acceleration_limit: Array = parameter(
+        np.inf,
+        several(LIMIT),
+        "Of braking. Per joint. Never more than 40% of `effort_limit` gives.",
+    )
+    on_fault: str = parameter(
+        "fallback",
+        choice("fallback", "hold"),
+        "After a broken limit: send `fallback_effort`, or brake and hold.",
     )
     fallback_effort: Array = parameter(
         0.0, several(NUMBER), "Sent whenever control stops. Per joint."
@@ -205,6 +218,7 @@ class ControllerSettings(SystemSettings):
         self.per_joint("k_c", "k_i", "inertia", "negative_g", "noise_std", "signal_std")
         self.per_joint("observer_bandwidth", "effort_limit", "effort_rate_limit", "fallback_effort")
         self.per_joint("position_min", "position_max", "velocity_limit", "error_limit")
+        self.per_joint("force_limit", "acceleration_limit")
         self.settle("lambda_", self._filter_coefficients())
         for name in ("lengthscales", "gain_lengthscales", "periods"):
             self.settle(name, self.spread(name, self.order))
@@ -226,10 +240,20 @@ class ControllerSettings(SystemSettings):
             (self.beta_rule != "constant" and not self.rkhs_norm, "beta_rule needs rkhs_norm"),
             (self.g and self.model != "known_g", "g is only used by model: known_g"),
             (self.urdf and self.model != "joint", "urdf is only used by model: joint"),
+            (self.on_fault == "hold" and self.order != 2, "on_fault: hold needs order 2"),
+            (
+                any(self.force_limit < np.inf) and not self.observes,
+                "force_limit needs an observer: law gp with model joint, or law observer",
+            ),
             (self.urdf and self.order != 2, "urdf needs order 2"),
         ):
             if broken:
                 raise ParameterError(reason)
+
+    @property
+    def observes(self) -> bool:
+        """Whether an observer runs beside the law."""
+        return self.law == "observer" or (self.law == "gp" and self.model == "joint")
 
     @cached_property
     def prior_gain(self) -> Array:

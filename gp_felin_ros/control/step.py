@@ -44,7 +44,7 @@ class _Fields(NamedTuple):
     r_bound: Array
     """The ultimate bound on |r|."""
     fault: str = ""
-    """Why the command is the fallback effort, or a repeat of the last; empty when it is not."""
+    """Why the command is the fallback effort, a repeat or a brake; empty when it is none."""
 
 
 class Step(_Fields):
@@ -57,6 +57,8 @@ class Step(_Fields):
     efforts: Efforts | None = None
     loop: LoopSignals | None = None
     """None where no observer runs."""
+    troubles: Array | None = None
+    """Each joint's foremost `Trouble`, or 0. None for the paper's models."""
 
     def _replace(self, **changes: Any) -> Step:
         step = super()._replace(**changes)

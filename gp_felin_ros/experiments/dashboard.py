@@ -21,12 +21,13 @@ class Dashboard:
         if states:
             last = defaultdict(lambda: math.nan, states[-1])
             joints = [name[:-2] for name in states[-1] if name.endswith("/r")]
+            holding = 2 * sum(state.get("condition", 0.0) for state in states) >= len(states)
             width = max(map(len, ["joint", *joints]))
             titles = "".join(f"{title:>10}" for title in _COLUMNS)
             lines += [
                 f"  {last['points']:.0f} points, β {last['beta']:.3g}, "
                 f"step {1e6 * last['step_time']:.0f} µs, "
-                f"βσ ≤ k_c|r| {'holds' if last['condition'] else 'is broken'}",
+                f"βσ ≤ k_c|r| {'holds' if holding else 'is broken'}",
                 "",
                 f"  {'joint':{width}}{titles}  peak |error|, log scale",
             ]

@@ -2,17 +2,21 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.experiments.summary import rms
+from gp_felin_ros.control.guards.troubles import Trouble
+from gp_felin_ros.experiments.summary import BROKEN_SHARE, rms
 from gp_felin_ros.sim.settings import MonitorSettings
 
 OK, WARN, ERROR, STALE = range(4)
 """The levels of diagnostic_msgs."""
+
+_SYMPTOMS = ("events", "condition", "tracking")
+_SPELL = 3.0  # s
 
 
 class Verdict(NamedTuple):
@@ -20,6 +24,35 @@ class Verdict(NamedTuple):
     level: int
     message: str
     values: Mapping[str, float] = {}
+
+
+def ranked(verdicts: Iterable[Verdict]) -> list[Verdict]:
+    """The likeliest cause first: a named trouble, then errors, warnings, symptoms and the rest."""
+    causes = {each.kind: each.value for each in Trouble if each < Trouble.JUMP}
+
+    def rank(verdict: Verdict) -> tuple[bool, bool, int, bool]:
+        place = causes.get(verdict.name, len(causes) + 1)
+        return verdict.level == OK, verdict.name in _SYMPTOMS, place, verdict.level == WARN
+
+    return sorted(verdicts, key=rank)
+
+
+class _Spell:
+    """The share of the last seconds' samples on which something was amiss."""
+
+    def __init__(self) -> None:
+        self._batches: deque[tuple[float, float, int]] = deque()
+
+    def lasting(self, time: float, amiss: Array) -> bool:
+        """A new payload or a first move is no news, however bad its one second looks."""
+        batches = self._batches
+        if batches and time < batches[-1][0]:
+            batches.clear()
+        batches.append((time, float(amiss.sum()), len(amiss)))
+        while len(batches) > 1 and batches[1][0] <= time - _SPELL:
+            batches.popleft()
+        _, bad, count = np.sum(batches, axis=0)
+        return bool(batches[0][0] <= time - _SPELL and bad > BROKEN_SHARE * count and amiss.any())
 
 
 class Health:
@@ -35,6 +68,7 @@ class Health:
         self._shortest = math.inf
         self._events = self._recent_events = self._unsafe = 0
         self._last_peak = math.inf
+        self._broken, self._outside = _Spell(), _Spell()
         self._heard = {"joint_states": -math.inf, "controller/status": -math.inf}
         self._reported: dict[str, Sequence[Verdict]] = {}
         self.line = "waiting for the controller"
@@ -61,14 +95,15 @@ class Health:
 
     def verdicts(self, now: float) -> list[Verdict]:
         verdicts = [self._topics(now)]
-        if self._rows and "condition" in self._names:
+        if live := self._rows and "condition" in self._names:
             signals = dict(zip(self._names, np.array(self._rows).T))
             verdicts += [self._learning(signals), self._condition(signals), self._tracking(signals)]
-            messages = " | ".join(verdict.message for verdict in verdicts[1:])
-            self.line = f"t={self._time:.1f} s | {messages}"
         for topic, reported in self._reported.items():
             # Of a silent node only an error still holds: it may be why it went.
             verdicts += [v for v in reported if v.level == ERROR or not self._silent(topic, now)]
+        verdicts = ranked(verdicts)
+        news = [each.message for each in verdicts if each.level != OK or each.name in _SYMPTOMS]
+        self.line = " | ".join([f"t={self._time:.1f} s"] * bool(live) + news)
         self._rows, self._recent_events, self._unsafe = [], 0, 0
         return verdicts
 
@@ -105,13 +140,13 @@ class Health:
     def _condition(self, signals: dict[str, Array]) -> Verdict:
         broken = 1.0 - signals["condition"].mean()
         values = {"broken_share": broken, "unsafe_removals": self._unsafe}
-        if not broken:
-            return Verdict("condition", OK, "βσ ≤ k_c|r| holds", values)
+        if not self._broken.lasting(self._time, 1.0 - signals["condition"]):
+            message = f"βσ ≤ k_c|r| holds on {1.0 - broken:.0%} of the samples"
+            return Verdict("condition", OK, message if broken else "βσ ≤ k_c|r| holds", values)
         message = f"βσ ≤ k_c|r| broken on {broken:.1%} of the samples"
         if self._unsafe:
             message += f"; the budget forced {self._unsafe} unsafe removals"
-        # A point takes a few samples to measure, so a brief break is no news.
-        return Verdict("condition", WARN if broken > 0.05 else OK, message, values)
+        return Verdict("condition", WARN, message, values)
 
     def _tracking(self, signals: dict[str, Array]) -> Verdict:
         joints = [name[:-2] for name in signals if name.endswith("/r")]
@@ -123,8 +158,8 @@ class Health:
         # The bound is an ultimate one: an error on its way down does not break it.
         converging, self._last_peak = peak < self._last_peak, peak
         message = f"error {rms(errors):.1e} RMS"
-        if peak <= bound or converging:
-            state = "inside" if peak <= bound else "falling towards"
+        if not self._outside.lasting(self._time, (errors - bounds).max(axis=0) > 0.0) or converging:
+            state = "inside" if peak <= bound else "falling towards" if converging else "near"
             return Verdict("tracking", OK, f"{message}, {state} its bound {bound:.1e}", values)
         message += f"; {joints[worst]} reached {peak:.1e}, outside its bound {bound:.1e}"
         return Verdict("tracking", WARN, message, values)

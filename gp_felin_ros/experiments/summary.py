@@ -1,15 +1,22 @@
 """A recording in a few numbers, and in a few sentences."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.guards.troubles import Trouble
 from gp_felin_ros.control.learner import CAUSES
 from gp_felin_ros.experiments.recording import Recording
 
 FINAL_SHARE = 0.2
 """Figures called final are taken over this last share of a run."""
+
+BROKEN_SHARE = 0.1
+"""The share of samples from which a broken condition or bound is more than a passing event."""
+
+_MOST_TROUBLES = 5
 
 Summary = dict[str, Any]
 
@@ -35,9 +42,23 @@ def summarise(recording: Recording) -> Summary:
             "shortest_inter_event_time": _of(np.min, np.diff(events)),
             "condition_broken_share": 1.0 - float(recording["condition"].values.mean()),
         }
+    if troubles := _troubles(recording):
+        summary["troubles"] = troubles
     since = (1.0 - FINAL_SHARE) * duration
     summary["joints"] = {joint: _joint(recording, joint, since) for joint in recording.joints}
     return summary | ({"event_times": events.tolist()} if summary["events"] is not None else {})
+
+
+def _troubles(recording: Recording) -> list[Summary]:
+    """Each kind that each joint had, the likeliest cause first."""
+    found = []
+    for joint in recording.joints if recording.has("trouble") else ():
+        time, codes = recording[f"{joint}/trouble"]
+        for trouble in Trouble:
+            if (during := codes == trouble).any():
+                facts = {"first": float(time[during][0]), "share": float(during.mean())}
+                found.append((trouble, {"joint": joint, "kind": trouble.kind, **facts}))
+    return [facts for _, facts in sorted(found, key=lambda each: (each[0], each[1]["first"]))]
 
 
 def _joint(recording: Recording, joint: str, since: float) -> Summary:
@@ -87,6 +108,11 @@ def verdict(summary: Summary) -> list[str]:
     if final is None:
         return [f"{extent} of {', '.join(summary['joints'])}; no reference, so no tracking error."]
     lines = [
+        Trouble[each["kind"].upper()].explain(each["joint"], f"first at {each['first']:.2f} s")
+        + "."
+        for each in summary.get("troubles", [])[:_MOST_TROUBLES]
+    ]
+    lines += [
         f"Position error in the last fifth: {final:.2g} RMS, at most "
         f"{overall(summary, 'final_peak_error'):.2g} ({extent})."
     ]
@@ -100,16 +126,21 @@ def verdict(summary: Summary) -> list[str]:
     broken = summary["condition_broken_share"]
     lines.append(
         f"βσ ≤ k_c|r| was broken on {_percent(broken)} of the samples."
-        if broken
-        else "βσ ≤ k_c|r| held on every sample."
+        if broken > BROKEN_SHARE
+        else f"βσ ≤ k_c|r| held on {_nearly_all(broken)}."
     )
     outside = overall(summary, "final_outside_bound_share")
     lines.append(
         f"The error was outside its ultimate bound on {_percent(outside)} of the last fifth."
-        if outside
-        else f"The error ended inside its bound of {overall(summary, 'final_error_bound'):.2g}."
+        if outside and outside > BROKEN_SHARE
+        else f"The error ended inside its bound of {overall(summary, 'final_error_bound'):.2g}"
+        + (f", on {_nearly_all(outside)}." if outside else ".")
     )
     return lines
+
+
+def _nearly_all(missed: float) -> str:
+    return f"{math.floor(1000 * (1 - missed)) / 10:g}% of the samples" if missed else "every sample"
 
 
 def _percent(share: float) -> str:

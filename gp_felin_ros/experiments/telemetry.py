@@ -12,8 +12,9 @@ import numpy as np
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.controller import Controller
-from gp_felin_ros.control.joint_states import entry_name
+from gp_felin_ros.control.guards.troubles import Trouble
 from gp_felin_ros.control.learner import CAUSES, Event
+from gp_felin_ros.robot.joint_states import entry_name
 from gp_felin_ros.sim.loop import Tick
 
 JOINT_STATE = "sensor_msgs/msg/JointState"
@@ -68,6 +69,7 @@ EFFORT_SIGNALS = {
     "observer_bandwidth": "in force, rad/s",
     "delay": "from a state until its command acts, as measured, s",
     "velocity_lag": "by which the velocity trails the position, as measured, s",
+    "trouble": "0 none, " + ", ".join(f"{each.value} {each.kind}" for each in Trouble),
 }
 """Per joint too. They come last, so that the others keep their places in the message."""
 EVENT_SIGNALS = {
@@ -118,6 +120,7 @@ def state_rows(ticks: Sequence[Tick], controller: Controller) -> Array:
             [tick.seconds for tick in ticks],
             *efforts,
             *loop,
+            [0.0 * r[0] if tick.step.troubles is None else tick.step.troubles for tick in ticks],
         ]
     )
 

@@ -11,12 +11,15 @@ Given θ the outputs stay independent, so the exact posterior is
 which is Friedland's two-stage Kalman filter. Its cost does not grow with the number of points.
 """
 
-from typing import NamedTuple
+import copy
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.linalg.blas import dger
 
 from gp_felin_ros.arrays import Array
+
+P = TypeVar("P", bound="WeightPosterior")
 
 
 class Features(NamedTuple):
@@ -50,7 +53,13 @@ class WeightPosterior:
         self._own_covariance = np.array([np.diag(row**2) for row in own_std])
         self._shared_covariance = np.diag(shared_std**2)
         self._coupling = np.zeros((*own_std.shape, len(shared_std)))
-        self._own_diagonal = np.einsum("jii->ji", self._own_covariance)  # a view
+
+    def copy(self: P) -> P:
+        """A posterior that changes to this one leave alone."""
+        twin = copy.copy(self)
+        twin._own_covariance, twin._coupling = self._own_covariance.copy(), self._coupling.copy()
+        twin._shared_covariance = self._shared_covariance.copy()
+        return twin
 
     def mean(self, features: Features) -> Array:
         return (features.own * self.own).sum(axis=1) + features.shared.dot(self.shared)
@@ -101,7 +110,7 @@ class WeightPosterior:
 
     def widen_own(self, variance: Array) -> None:
         """Each own weight has taken an unknown step of this `variance`, shape (outputs, p)."""
-        self._own_diagonal += variance
+        np.einsum("jii->ji", self._own_covariance)[...] += variance
 
     def widen_shared(self, indices: Array, variance: Array) -> None:
         """Likewise the shared weights at `indices`.

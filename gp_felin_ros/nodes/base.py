@@ -24,7 +24,7 @@ from gp_felin_ros.sim.scenario import NODES
 LOSSLESS = QoSProfile(depth=4000)
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 LATEST = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_OWN_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+_OWN_BY_ROS = ("start_type_description_service", "qos_overrides.")
 
 
 def best_effort(depth: int) -> QoSProfile:
@@ -65,7 +65,8 @@ class BaseNode(Node):
             descriptor = ParameterDescriptor(
                 description=description, dynamic_typing=True, read_only=not live
             )
-            self.declare_parameter(name, None if default == [] else default, descriptor)
+            if not self.has_parameter(name):
+                self.declare_parameter(name, None if default == [] else default, descriptor)
         self._parameters_publisher: Any = None
 
     def publish_parameters(self, values: Mapping[str, Any], stamp: int | None = None) -> None:

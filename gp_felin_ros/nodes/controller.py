@@ -16,7 +16,6 @@ from trajectory_msgs.msg import JointTrajectory
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.controller import Controller
-from gp_felin_ros.control.supervisor import Supervisor
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.files import resolve
 from gp_felin_ros.nodes.base import LOSSLESS, BaseNode, best_effort, deliver, nanoseconds, run_node
@@ -25,7 +24,12 @@ from gp_felin_ros.nodes.messages import JointStatePublisher, StatusPublisher, tr
 from gp_felin_ros.nodes.reporter import Reporter
 from gp_felin_ros.nodes.services import Services
 from gp_felin_ros.nodes.worker import start_worker
+from gp_felin_ros.robot.supervisor import Supervisor
 from gp_felin_ros.sim.loop import Tick
+
+_REPEAT_PERIOD = 0.02  # s
+_REPEAT_TIME = 1.0  # s after disabling; then the topic is free for another controller
+_LAST_WORDS = 8  # repeats on the way out
 
 
 class ControllerNode(BaseNode):
@@ -39,7 +43,7 @@ class ControllerNode(BaseNode):
         self.supervisor = Supervisor(self.controller)
         self.answered = -1
         """The stamp of the last state answered."""
-        self._command = settings.fallback_effort
+        self._command, self._repeat_until = settings.fallback_effort, 0.0
         self._in_charge = self._started = self._pending = False
         if not settings.lockstep and not np.isfinite(settings.effort_limit).all():
             self.get_logger().warning("effort_limit is not set: nothing bounds the command")
@@ -63,6 +67,7 @@ class ControllerNode(BaseNode):
 
     def run(self) -> None:
         executor = Executor(self, urgent=self._states)
+        executor.every(_REPEAT_PERIOD, self._repeat_fallback)
         executor.every(0.05, self.reporter.flush_if_idle)
         executor.every(StatusPublisher.PERIOD, self.reporter.publish_status)
         executor.every(1.0, self._check_inputs)
@@ -79,13 +84,16 @@ class ControllerNode(BaseNode):
                     self.send_fallback()
                 self.supervisor.apply_request()
             except Exception as error:  # whatever failed, the last effort must not stay on
-                self.controller.fault = f"internal error: {error!r}"
+                self.controller.trip(f"internal error: {error!r}")
                 self.send_fallback()
                 self.get_logger().error(traceback.format_exc())
 
     def close(self) -> None:
         if self._in_charge:
             self.send_fallback()
+        for _ in range(_LAST_WORDS * (time.monotonic() < self._repeat_until)):
+            time.sleep(_REPEAT_PERIOD)
+            self._repeat_fallback()
         deliver(self._commands)
         self.reporter.close()
         if self.settings.model_file and len(self.controller.gp):
@@ -94,6 +102,14 @@ class ControllerNode(BaseNode):
     def send_fallback(self) -> None:
         self._send(self.settings.fallback_effort)
         self._in_charge = False
+        if not self.settings.lockstep:
+            self._repeat_until = time.monotonic() + _REPEAT_TIME
+
+    def _repeat_fallback(self) -> None:
+        """A best-effort subscriber may lose any one message, and keeps the last that it got."""
+        lasting = self.supervisor.mode in ("stale", "fault") and self._repeat_until
+        if not self._in_charge and (lasting or time.monotonic() < self._repeat_until):
+            self._send(self.settings.fallback_effort)
 
     def _send(self, command: Array) -> None:
         self._command = command
@@ -135,8 +151,7 @@ class ControllerNode(BaseNode):
         if step is not None:
             self._send(step.command)
             self._in_charge, self.answered = True, supervisor.clock.stamp
-            if not step.fault:
-                reporter.add(Tick(self.answered, sample, step, seconds))
+            reporter.add(Tick(self.answered, sample, step, seconds))
         elif self.settings.lockstep and not supervisor.enabled:
             self.send_fallback()  # a plant in lockstep stands still without an answer
 
@@ -149,7 +164,7 @@ class ControllerNode(BaseNode):
             self._answer(time.perf_counter())
 
     def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
-        changes = {each.name: each.value for each in parameters if each.name != "use_sim_time"}
+        changes = {each.name: each.value for each in parameters}
         try:
             if unset := [name for name, value in changes.items() if value is None]:
                 raise InputError(f"{unset[0]} needs a value")

@@ -34,11 +34,11 @@ class Executor:
 
     def __init__(self, node: Any, urgent: Any = None) -> None:
         """The callback of the `urgent` subscription runs first, with all that waits there."""
-        self._urgent = urgent
-        self._subscriptions = [each for each in node.subscriptions if each.callback is not polled]
+        self._node, self._urgent = node, urgent
         self._services = list(node.services)
-        sizes = (len(self._subscriptions), 0, 0, 0, len(self._services), 0)
-        self._wait_set = _rclpy.WaitSet(*sizes, node.context.handle)
+        self._subscriptions: list[Any] = []
+        self._wait_set: Any = None
+        self._refresh()
         self._timers: list[list[Any]] = []
         self._replies: list[tuple[Any, Any, Future]] = []
         self._turn = 0
@@ -71,6 +71,14 @@ class Executor:
                 timer[2]()
                 break
 
+    def _refresh(self) -> None:
+        """A service may change the subscriptions: `use_sim_time` adds and removes /clock."""
+        served = [each for each in self._node.subscriptions if each.callback is not polled]
+        if served != self._subscriptions or self._wait_set is None:
+            sizes = (len(served), 0, 0, 0, len(self._services), 0)
+            self._subscriptions = served
+            self._wait_set = _rclpy.WaitSet(*sizes, self._node.context.handle)
+
     def _serve_one(self, ready: list[int]) -> None:
         entities = [
             entity
@@ -87,6 +95,7 @@ class Executor:
         request, header = taken or (None, None)
         if header is not None:
             response = entity.callback(request, entity.srv_type.Response())
+            self._refresh()
             if isinstance(response, Future):
                 self._replies.append((entity, header, response))
             else:

@@ -9,11 +9,11 @@ from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from gp_felin_ros.control.supervisor import Request
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.experiments.cdr import Template
 from gp_felin_ros.experiments.health import Verdict
 from gp_felin_ros.nodes.base import LATEST, nanoseconds, set_time
+from gp_felin_ros.robot.supervisor import Request
 
 
 class JointStatePublisher:

@@ -35,13 +35,10 @@ class MonitorNode(BaseNode):
         self.spin(executor, 0.02)
 
     def _log(self, verdicts: list[Verdict]) -> None:
-        live = any(verdict.name == "tracking" for verdict in verdicts)
-        line = [self.health.line] if live else []
-        line += [v.message for v in verdicts if v.level != OK and v.message not in self.health.line]
         if any(verdict.level != OK for verdict in verdicts):
-            self.get_logger().warning(" | ".join(line))
-        elif line:
-            self.get_logger().info(" | ".join(line))
+            self.get_logger().warning(self.health.line)
+        elif self.health.line:
+            self.get_logger().info(self.health.line)
 
     def _read(self) -> None:
         """In batches: waking for each sample would take a core from the controller."""

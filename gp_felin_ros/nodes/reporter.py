@@ -8,11 +8,11 @@ from typing import Any
 from std_msgs.msg import String
 
 from gp_felin_ros.control import model_file
-from gp_felin_ros.control.supervisor import Supervisor
 from gp_felin_ros.experiments import telemetry
-from gp_felin_ros.experiments.health import ERROR, OK, WARN, Verdict
+from gp_felin_ros.experiments.health import ERROR, OK, WARN, Verdict, ranked
 from gp_felin_ros.nodes.base import LATEST, LOSSLESS, deliver
 from gp_felin_ros.nodes.messages import JointStatePublisher, StatusPublisher
+from gp_felin_ros.robot.supervisor import Supervisor
 from gp_felin_ros.sim.loop import Tick
 
 _BATCH = 16  # ticks converted at once, which costs hardly more than one
@@ -80,12 +80,15 @@ class Reporter:
                 self._logged[kind] = now
                 log.warning(text)
         supervisor.warnings.clear()
+        controller, holding = self._controller, "holding " * self._controller.holding
         level, mode = {
             "active": (OK, "active"),
             "waiting": (WARN, "enabled, waiting to start"),
             "disabled": (WARN, "disabled; call controller/enable to start"),
-            "stale": (ERROR, f"fallback effort: {supervisor.stale}"),
-            "fault": (ERROR, f"fault, until controller/enable: {self._controller.fault}"),
+            "stopped": (WARN, "stopped: holding until the next trajectory"),
+            "held": (WARN, "waiting for a held joint"),
+            "stale": (ERROR, f"fallback effort: {supervisor.stale or controller.blind}"),
+            "fault": (ERROR, f"fault, {holding}until controller/enable: {controller.fault}"),
         }[supervisor.mode]
         if mode != self._mode and level == ERROR:
             log.error(mode)
@@ -97,7 +100,7 @@ class Reporter:
             for kind, (text, since) in self._warnings.items()
             if now - since < _WARNING_LIFE
         ]
-        self._status.publish(*verdicts)
+        self._status.publish(*ranked(verdicts))
 
     def publish_model(self) -> None:
         """Send the text that the worker has made, and ask for the next if the model has changed."""

@@ -8,10 +8,10 @@ import numpy as np
 from std_srvs.srv import SetBool, Trigger
 
 from gp_felin_ros.control import model_file
-from gp_felin_ros.control.supervisor import Supervisor
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.files import resolve
 from gp_felin_ros.nodes.reporter import Reporter
+from gp_felin_ros.robot.supervisor import Supervisor
 
 Action = Callable[[Any], "str | Future[str]"]
 
@@ -24,6 +24,7 @@ class Services:
         self._controller, self._worker = supervisor.controller, worker
         for name, kind, action in (
             ("enable", SetBool, self._enable),
+            ("stop", Trigger, self._stop),
             ("add_training_point", Trigger, self._add_training_point),
             ("add_open_loop_point", Trigger, self._add_open_loop_point),
             ("save_model", Trigger, self._save_model),
@@ -32,13 +33,18 @@ class Services:
             node.create_service(kind, f"controller/{name}", _handler(action))
 
     def _enable(self, request: Any) -> str:
-        was_active = self._supervisor.mode == "active"
+        was_active, was_enabled = self._supervisor.mode == "active", self._supervisor.enabled
+        had_command = was_enabled and self._supervisor.mode != "waiting"
         self._supervisor.enable(request.data)
         if request.data:
             return "already active" if was_active else "enabled: holding the present position"
-        if was_active:
+        if had_command:
             self._node.send_fallback()
         return "disabled"
+
+    def _stop(self, _: Any) -> str:
+        self._supervisor.stop()
+        return "braking, then holding until the next trajectory"
 
     def _add_training_point(self, _: Any) -> str:
         self._require_active()
@@ -72,7 +78,7 @@ class Services:
         return f"forgot {points} points"
 
     def _require_active(self) -> None:
-        if self._supervisor.mode != "active":
+        if self._supervisor.mode not in ("active", "stopped"):
             raise InputError(f"the controller is not active, but {self._supervisor.mode}")
 
 

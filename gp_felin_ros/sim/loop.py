@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from gp_felin_ros.control.controller import Controller, Step
-from gp_felin_ros.control.joint_states import Sample
 from gp_felin_ros.control.learner import Event
-from gp_felin_ros.control.supervisor import Request, Supervisor
 from gp_felin_ros.errors import InputError
+from gp_felin_ros.robot.joint_states import Sample
+from gp_felin_ros.robot.supervisor import Request, Supervisor
 from gp_felin_ros.sim.plant import Plant
 from gp_felin_ros.sim.references import ChunkStream
 from gp_felin_ros.sim.scenario import Scenario

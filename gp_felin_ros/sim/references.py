@@ -5,7 +5,7 @@ from numpy.polynomial import Polynomial
 from scipy.special import expit
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.supervisor import Request
+from gp_felin_ros.robot.supervisor import Request
 from gp_felin_ros.sim.moves import Moves
 from gp_felin_ros.sim.settings import ReferenceSettings
 

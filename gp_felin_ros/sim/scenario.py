@@ -63,9 +63,9 @@ def read(name: str | Path) -> Parameters:
     return parameters
 
 
-def robot_parameters(name: str | Path) -> Parameters:
+def robot_parameters(name: str | Path, changes: Mapping[str, Any] | None = None) -> Parameters:
     """Checked parameters for real joints. The file may be a scenario that was simulated before."""
-    given = override(read(name), {"lockstep": False})
+    given = override(read(name), {"lockstep": False, **(changes or {})})
     if missing := [key for key in ROBOT_SETTINGS if key not in given["controller"]]:
         raise ParameterError(f"{name}: a robot's configuration must set {', '.join(missing)}")
     nodes = ("controller", "monitor", "recorder")
@@ -97,8 +97,6 @@ def parse_assignment(text: str) -> tuple[str, Any]:
 
 
 def _owners(name: str, node: str) -> list[str]:
-    if name == "use_sim_time":
-        return []  # no node here reads the ROS clock in simulation
     candidates = [node] if node in NODES else list(NODES)
     owners = [owner for owner in candidates if name in NODES[owner].declarations()]
     if not owners:
@@ -128,6 +126,7 @@ class Scenario:
         settings: dict[str, Any] = {}
         for node, kind in NODES.items():
             values = {"lockstep": True, **parameters[node]}
+            values.pop("use_sim_time", None)  # no node reads the ROS clock in a simulation
             if node == "controller":
                 values = {"start_enabled": True, "wait_for_reference": True, **values}
                 if str(values["lockstep"]).lower() == "true":

@@ -110,7 +110,7 @@ def test_a_change_of_the_model_does_not_make_the_command_jump(bandwidth, change)
             getattr(controller, change)()
         steps.append(controller.step(k / 500, plant.measure()[0], reference))
         plant.advance(steps[-1].command.tolist())
-    model = controller.model.solve(controller.gp, controller._tracking).learned
+    model = controller.model.solve(controller.gp, controller._compensation._tracking).learned
     assert abs(model - steps[-2].efforts.learned) > 0.3
     assert abs(steps[-1].command - steps[-2].command) < 0.15 * abs(
         model - steps[-2].efforts.learned

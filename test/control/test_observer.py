@@ -63,7 +63,7 @@ def test_a_stated_bandwidth_holds_and_can_be_changed():
     assert {step.loop.observer_bandwidth[0] for step in run.steps[1:]} == {70}
     run.controller.set_parameters({"observer_bandwidth": 0, "timing_probe": False})
     for k in range(500, 1000):
-        step = run.controller.step(k / 500, [[0.5, 0.0]], lambda t: np.array([[0.6, 0.0, 0.0]]))
+        step = run.controller.step(k / 500, [[0.5, 0.0]], lambda t: np.array([[0.5, 0.0, 0.0]]))
     assert abs(step.efforts.observer) < 1e-3
 
 

@@ -1,12 +1,15 @@
 """A plant that runs free in real time, and what goes wrong around it."""
 
 import json
+import re
 import resource
 import signal
 import time
 
 import numpy as np
 import pytest
+from std_msgs.msg import Float64MultiArray
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from waiting import until
 
 from gp_felin_ros.errors import InputError
@@ -144,3 +147,70 @@ def test_a_flood_of_parameters_and_services(graph, tmp_path):
     assert graph.set("budget", 200).successful
     assert tracks(states)
     assert "fault" not in graph.log("controller")
+
+
+def rehearsed(graph, **faults):
+    """A pendulum at 1 rad, which friction keeps there until the controller takes over."""
+    scenario = SCENARIO.changed({"initial_state": [1.0, 0.0], "friction": 2.5, **faults})
+    states, said = graph.signals(), graph.diagnoses()
+    graph.start("controller", robot_parameters("pendulum")["controller"] | {"start_enabled": True})
+    until(lambda: "waiting to start" in graph.log("controller"))
+    graph.start_scenario(scenario, ["monitor", "plant"])
+    until(lambda: states)
+    return states, said
+
+
+def send(graph, position, seconds):
+    point = JointTrajectoryPoint(positions=[position])
+    point.time_from_start.sec = seconds
+    message = JointTrajectory(joint_names=["pendulum"], points=[point])
+    graph.publisher(JointTrajectory, "joint_trajectory").publish(message)
+
+
+def column(states, signal):
+    return np.array([state[f"pendulum/{signal}"] for state in list(states)])
+
+
+def test_a_frozen_reading_stops_the_node_and_the_monitor_names_it_first(graph):
+    commands = graph.listen(Float64MultiArray, "commands")
+    states, said = rehearsed(graph, fault="frozen", fault_time=4.0, state_resolution=[1e-4, 0])
+    send(graph, 2.0, 8)
+    assert said("its reading is frozen", "fallback effort")
+    until(lambda: re.search(r"t=\S+ s \| pendulum: its reading is frozen", graph.log("monitor")))
+    assert [list(each.data) for each in commands[-20:]] == [[0.0]] * 20
+    frozen = column(states, "position") == states[-1]["pendulum/position"]
+    assert np.count_nonzero(column(states, "command")[frozen]) < 0.3 * 250
+
+
+def test_after_a_jump_the_node_resumes_gently(graph):
+    states, said = rehearsed(graph, fault="jump", fault_time=4.0, fault_size=0.8)
+    assert said("its position has jumped")
+    jumped = int(np.argmax(column(states, "position") > 1.5))
+    until(lambda: abs(states[-1]["pendulum/error"]) < 5e-3 and len(states) > jumped + 500)
+    assert states[-1]["pendulum/position"] == pytest.approx(1.0, abs=0.05)
+    assert np.abs(column(states, "velocity")[jumped:]).max() < 1.5
+
+
+def test_a_brake_is_named_by_the_node_and_released_without_overshoot(graph):
+    states, said = rehearsed(
+        graph, fault="held", fault_duration=9.0, friction=0.0, state_noise=[0, 0.02]
+    )
+    send(graph, 1.1, 1)
+    assert said("it is held")
+    points = states[-1]["points"]
+    until(lambda: states[-1]["pendulum/trouble"] == 0 and states[-1]["pendulum/position"] > 1.095)
+    seen = len(states)
+    until(lambda: len(states) > seen + 250)
+    held = column(states, "trouble") == 3
+    assert {state["points"] for state, each in zip(states, held) if each} == {points}
+    assert column(states, "position").max() < 1.1 + 0.03
+
+
+def test_stop_brakes_and_holds(graph):
+    states = start(graph)
+    assert tracks(states)
+    assert graph.trigger("stop").success
+    until(lambda: "stopped" in graph.log("controller"))
+    until(lambda: np.ptp(column(states[-250:], "position")) < 0.01)
+    assert graph.enable().success
+    assert tracks(states)

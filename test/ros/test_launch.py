@@ -51,6 +51,8 @@ def test_robot_launch_starts_disabled_and_remaps(graph):
         "controller:\n  ros__parameters:\n"
         "    {joints: [a, b], inertia: [1, 0.5], effort_limit: 6, k_c: 20, lambda: 10}\n"
     )
-    with launched(graph, "robot.launch.py", f"config:={config}", "commands:=/effort/commands"):
+    arguments = f"config:={config}", "commands:=/effort/commands", "use_sim_time:=true"
+    with launched(graph, "robot.launch.py", *arguments):
         until(lambda: "disabled" in graph.log("launch"))
         until(lambda: graph.node.count_publishers("/effort/commands"))
+        assert graph.get("use_sim_time").bool_value

@@ -84,6 +84,16 @@ def test_the_watchdog_runs_while_the_ros_clock_stands_still(graph):
     until(lambda: driver.last == FALLBACK)
 
 
+def test_the_fallback_is_repeated_and_the_clock_may_be_switched(graph):
+    driver = enabled(graph, "-p", "use_sim_time:=true")
+    for simulated in (False, True, False):
+        assert graph.set("use_sim_time", simulated).successful
+    assert graph.trigger("stop").success
+    assert graph.enable(False).success
+    until(lambda: [list(each.data) for each in driver.commands[-10:]] == [FALLBACK] * 10)
+    assert "Traceback" not in graph.log("controller")
+
+
 def test_an_exception_sends_the_fallback_and_latches(graph, tmp_path):
     (tmp_path / "brittle.py").write_text("def g(x): return 1 / (x[0] < 2.01)\n")
     paths = [str(tmp_path), *filter(None, [os.environ.get("PYTHONPATH")])]

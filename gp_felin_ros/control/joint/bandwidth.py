@@ -13,7 +13,7 @@ _MOST_A_SAMPLE = 0.38  # bandwidth times period
 _IF_COUPLED = 0.7  # joints that move together may have far less inertia than each has alone
 _NOISE_SHARE = 0.025  # of the effort limit
 _UNMEASURED_DELAY = 0.004  # s allowed for before the probe has a result
-_RISE, _CAREFUL_RISE, _RECOVERY = 0.3, 1.0, 60.0  # s for each factor of e
+_RISE, _CAREFUL_RISE, _RECOVERY = 0.3, 2.0, 60.0  # s for each factor of e
 _NOTICEABLE, _VIOLENT = 0.015, 0.15  # an oscillation's acceleration, as a share of the reach
 _ECHO = 8.0  # the most by which a stable loop amplifies the probe's tone
 
@@ -31,7 +31,6 @@ class Bandwidth:
         self.reach = reach
         """The acceleration that the effort limit gives, by the inertia as last measured."""
         self._share = 1.0 if settings.urdf or len(reach) == 1 else _IF_COUPLED
-        self._ceiling = np.full(len(reach), np.inf)
         self.tone = np.zeros((2, len(reach)))
         """The frequency and the acceleration of the probe's tone, which is no oscillation."""
         self.restart(settings)
@@ -39,10 +38,14 @@ class Bandwidth:
     def restart(self, settings: ControllerSettings) -> None:
         self.value = np.zeros(len(self.reach))
         """In force, rad/s."""
-        self._rising = 0.5 * settings.k_c
-        self._detectors = [OscillationDetector() for _ in self.reach]
+        self._rising, self._ceiling = 0.5 * settings.k_c, np.full(len(self.reach), np.inf)
+        self.interrupt()
         self._settled_at = [0.0] * len(self.reach)
-        self._has_moved = self._measured = False
+        self._proved, self._was_moving, self._measured = self._rising.copy(), False, False
+
+    def interrupt(self) -> None:
+        """A break in the signal is no swing."""
+        self._detectors = [OscillationDetector() for _ in self.reach]
 
     def choose(
         self,
@@ -64,11 +67,11 @@ class Bandwidth:
         if measured and not self._measured:
             self._measured, self._ceiling = True, 2.0 * self._ceiling
         # A joint that friction holds is stable at any bandwidth, so calm at rest proves nothing.
-        if moving and not (self._has_moved or measured):
-            self._rising = 0.5 * settings.k_c
-        self._has_moved |= moving
-        if measured or moving or not self._has_moved:
-            self._rising = self._rising * math.exp(passed / (_RISE if measured else _CAREFUL_RISE))
+        if moving and not (self._was_moving or measured):
+            self._rising = np.minimum(self._rising, self._proved)
+        rise = _RISE if measured else _CAREFUL_RISE * (1.0 if moving else 0.5)
+        self._rising, self._was_moving = self._rising * math.exp(passed / rise), moving
+        self._proved = self._rising if moving else self._proved
         self._ceiling = self._ceiling * math.exp(passed / _RECOVERY)
         lag = delay + period + min(timing.delay_std, _UNMEASURED_DELAY)
         most = np.minimum(_NOISE_SHARE * self.reach / (noise + 1e-300), self._ceiling)
@@ -87,8 +90,10 @@ class Bandwidth:
                 found, self._settled_at[joint] = (joint, swing), t + 4.0 * math.pi / swing.frequency
                 if settings.observer_bandwidth is None:
                     cause = max(self.value[joint], 0.25 * settings.k_c[joint])
-                    self._ceiling[joint] = 0.5 * min(cause, swing.frequency)
-                    self._rising[joint] = 0.25 * self._ceiling[joint]
+                    safe = 0.5 * min(cause, swing.frequency)
+                    self._rising[joint] = 0.25 * safe
+                    if swing.growth < math.inf:  # two swings may yet be a knock
+                        self._ceiling[joint] = safe
         return found
 
     def _is_the_loop(self, settings: ControllerSettings, joint: int, swing: Oscillation) -> bool:
@@ -97,5 +102,8 @@ class Bandwidth:
         echo = _ECHO * tone * (0.7 * pitch < swing.frequency < 1.4 * pitch)
         size = (swing.amplitude * swing.frequency - echo) / self.reach[joint]
         crossover = settings.bandwidth[joint] + 0.6 * self.value[joint]
+        if swing.growth == math.inf and self.value[joint] < settings.bandwidth[joint]:
+            return False  # so slow an observer cannot drive a swing up so fast
+        slowest = settings.bandwidth[joint] * (1.0 if swing.growth == math.inf else 0.33)
         unstable = swing.frequency > 0.6 * crossover or swing.growth > 1.4 or size > _VIOLENT
-        return bool(unstable and size > _NOTICEABLE and swing.frequency > settings.k_c[joint] / 2)
+        return bool(unstable and size > _NOTICEABLE and swing.frequency > slowest)

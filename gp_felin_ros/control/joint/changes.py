@@ -65,7 +65,7 @@ class Changes:
 
     def learned(self, correction: Array) -> None:
         """A point has moved the mean by this much, so the last residuals are that much smaller."""
-        self._residuals -= correction
+        self._residuals = self._residuals - correction
 
     def surprise(self, gp: JointProcess, example: Example, excess: Array, most: Array) -> None:
         """`excess` is each joint's unexplained variance, and `most` all that it could have."""

@@ -1,5 +1,8 @@
 """When the real-joint model takes a point."""
 
+import copy
+from collections import deque
+
 import numpy as np
 
 from gp_felin_ros.arrays import Array
@@ -18,6 +21,7 @@ _WORTHWHILE = 3.0  # σ over the noise, below which a point would gain little
 _DOUBTFUL = 3.0  # a residual of this many standard deviations earns a point
 _UNKNOWN_DELAY = 0.01  # s, until the probe has measured it
 _LASTING, _LASTING_IF_SOFT = 10.0, 1.0  # s; without an observer nothing else carries a force
+_CHECKPOINT = 0.25  # s of learning between the states that it can return to
 _RINGING = 0.1  # s for which a disturbed joint's measurements stay suspect
 
 
@@ -34,6 +38,7 @@ class JointLearner:
         """Start again from the prior, or from `gp`."""
         self.gp = self._model.prior() if gp is None else gp
         self._changes, self._periodic = Changes(self._model), Schedule()
+        self._checkpoints: deque[tuple[float, JointProcess, Changes]] = deque(maxlen=6)
         self._seen_at, self._information = 0.0, 0.0
         self._noise = self._changes.misfit**2
         self._shaken = self._recent_std = np.zeros(len(self._noise))
@@ -68,6 +73,7 @@ class JointLearner:
         changes.adapt(residual, self._noise, forecast.variance, steady / self._noise)
         scores = np.abs(residual) / np.sqrt(expected)
         if surprised := follows and scores.max() > SURPRISE:
+            self._checkpoint()
             excess = (scores > SURPRISE) * (residual**2 - expected)
             changes.surprise(gp, example, excess, residual**2 + expected)
             forecast = gp.forecast(example.features)
@@ -82,8 +88,23 @@ class JointLearner:
 
     def take(self, cause: str, measurement: Measurement, moment: Moment) -> Event:
         """Store a point now."""
+        self._seen_at = moment.elapsed
         example = self._model.example(self.gp, measurement, self._loop.sensors.lag)
         return self._store(cause, measurement, example, self.gp.forecast(example.features))
+
+    def undo(self, since: float) -> bool:
+        """Unlearn what came since that time, and at most a quarter second before. True if any."""
+        restored = None
+        while self._checkpoints and self._checkpoints[-1][0] > since - _CHECKPOINT:
+            restored = self._checkpoints.pop()
+        if restored:
+            _, self.gp, self._changes = restored
+            self.configure(self.settings, None)
+        return restored is not None
+
+    def _checkpoint(self) -> None:
+        if not self._checkpoints or self._seen_at > self._checkpoints[-1][0] + _CHECKPOINT:
+            self._checkpoints.append((self._seen_at, self.gp.copy(), copy.copy(self._changes)))
 
     def _cause(self, moment: Moment, residual: Array, doubtful: bool) -> str:
         """The trigger that fires, if any."""
@@ -131,6 +152,7 @@ class JointLearner:
     def _store(
         self, cause: str, measured: Measurement, example: Example, forecast: Forecast
     ) -> Event:
+        self._checkpoint()
         gp, held = self.gp, len(self.gp)
         gp.std = np.sqrt(gp.condition(forecast, example.target, self._noise))
         gp.hold(example, np.sqrt(self._noise))

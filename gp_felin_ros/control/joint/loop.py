@@ -26,18 +26,20 @@ class ObserverLoop:
     def __init__(self, settings: ControllerSettings, history: History) -> None:
         self.settings, self._history, self._reach = settings, history, reach(settings)
         self._sign = np.sign(settings.prior_gain)
-        self.sensors = Sensors((len(settings.joints), settings.order))
         self.probe, self.bandwidth = Probe(settings.bandwidth), Bandwidth(settings, self._reach)
         self.extra_delay = 0.0
         """By which commands act later than `command_delay` says, s."""
-        self.warning = ""
-        """Of the latest oscillation. The reader clears it."""
+        self.velocity_step: Array | float = 0.0
+        """The velocity's resolution, where its owner knows it. Scatter does not show it."""
+        self.oscillation: tuple[int, str] | None = None
+        """The joint that has just begun to oscillate, and what was done. The reader clears it."""
         self._added = self._amplitude = self._tone = np.zeros(len(settings.joints))
         self.use_inertia(np.diag(1.0 / settings.prior_gain))
         self.restart()
 
     def restart(self) -> None:
-        """Begin gently. What was measured stays."""
+        """Begin gently, and measure anew: whatever stopped control may have misled the last."""
+        self.remeasure()
         self.window: Window | None = None
         """A new one every half span, and None in between."""
         self.observer = Observer(len(self._sign))
@@ -45,10 +47,15 @@ class ObserverLoop:
         self._tuned_at = -math.inf
         self.interrupt()
 
+    def remeasure(self) -> None:
+        self.sensors = Sensors((len(self._sign), self.settings.order))
+        self.probe.forget()
+
     def interrupt(self) -> None:
         """The next sample does not continue the last."""
         self._fusion = VelocityFusion()
         self.observer.interrupt()
+        self.bandwidth.interrupt()
 
     @property
     def effort(self) -> Array:
@@ -57,11 +64,14 @@ class ObserverLoop:
     def use_inertia(self, nominal: Array) -> None:
         """Take the nominal mass matrix in this pose, signed as the efforts are."""
         self._nominal = nominal
-        # However wrong the probe, half of the lightest direction's inertia must remain.
-        lightest = self._sign / np.linalg.inv(nominal).diagonal()
-        added = np.maximum(self._added, -0.75 * lightest)
+        inverse, less = np.linalg.inv(nominal) * self._sign, np.maximum(-self._added, 0.0)
+        # However wrong the probe, a quarter of the inertia must remain in every direction.
+        if less.dot(inverse.diagonal()) > 0.75:
+            lost = np.linalg.eigvalsh(inverse * np.sqrt(np.outer(less, less)))[-1]
+            less = less * min(0.75 / lost, 1.0)
+        added = np.maximum(self._added, 0.0) - less
         self.inertia = nominal + np.diag(self._sign * added)
-        self._lightest = self._sign * (lightest + added)
+        self._lightest = self._sign * (1.0 / inverse.diagonal() + added)
 
     def observe(
         self, elapsed: float, interval: float, period: float, tracking: Tracking, desired: Array
@@ -91,9 +101,8 @@ class ObserverLoop:
             r=tracking.r + change, nu=tracking.nu - settings.bandwidth * change
         )
 
-    def sent(self, elapsed: float, beyond_law: Array, tracking: Tracking) -> None:
-        """Take the command, after all limits, less what the law and the model asked for."""
-        beyond_model = beyond_law + self._nominal.dot(tracking.nu - tracking.desired[:, -1])
+    def sent(self, elapsed: float, beyond_model: Array) -> None:
+        """Take the command, after all limits, less what the model says the reference takes."""
         self.observer.sent(beyond_model)
         momentum = self._nominal.dot(self._measured)
         self.probe.record(elapsed, momentum, self._sign * self._measured, beyond_model, self._tone)
@@ -109,16 +118,13 @@ class ObserverLoop:
 
     def _watch(self, elapsed: float, velocity: Array, interval: float) -> None:
         settings, before = self.settings, self.bandwidth.value
-        noise = self.sensors.scatter[:, -1]
+        noise = np.maximum(self.sensors.scatter[:, -1], 0.25 * self.velocity_step)
         if found := self.bandwidth.watch(settings, elapsed, velocity, interval, noise):
             joint, swing = found
-            remedy = "lower k_c, lambda or inertia"
+            detail = f"at {swing.frequency / (2.0 * math.pi):.0f} Hz"
             if before[joint] and settings.observer_bandwidth is None:
-                remedy = f"the observer has backed off from {before[joint]:.0f} rad/s"
-            elif before[joint]:
-                remedy = "lower observer_bandwidth, or leave it unset"
-            hertz = swing.frequency / (2.0 * math.pi)
-            self.warning = f"{settings.joints[joint]} oscillates at {hertz:.0f} Hz: {remedy}"
+                detail += f", so the observer has backed off from {before[joint]:.0f} rad/s"
+            self.oscillation = joint, detail
             if before[joint]:
                 self.probe.forget()  # the delay may have grown
                 self.observer.settle()

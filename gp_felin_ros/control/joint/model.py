@@ -97,6 +97,10 @@ class JointModel:
             return np.sign(self.prior_gain)[:, None] * self.body.mass_matrix(solution.point[:, 0])
         return np.diag(self._signed_inertia)
 
+    def friction(self, gp: JointProcess) -> Array:
+        """The dry friction that each joint may have, as an effort."""
+        return np.sqrt(gp.mean_square_of_sum(self.features.dry_friction)) * self._inertia
+
     def outside_force(self, gp: JointProcess) -> Array:
         """The effort on each joint that the process takes to come from outside."""
         return -gp.own[:, FORCE] * self._signed_inertia

@@ -30,7 +30,7 @@ class Observer:
     def __init__(self, joints: int) -> None:
         self.estimate = np.zeros(joints)
         """d, predicted for the moment when the next command acts."""
-        self._smooth, self._level, self._slope, self._mean = np.zeros((4, joints))
+        self._smooth, self._level, self._slope, self._mean, self._gain = np.zeros((5, joints))
         self._inputs = Ring(_ROWS, np.zeros(joints))
         self._velocity: Array | None = None
         self.tune(np.zeros(joints), 0.0, 1.0)
@@ -40,7 +40,9 @@ class Observer:
         on, samples = bandwidth > 0.0, min(delay / period, _ROWS - 3.0)
         self._acting, self._fraction, self._period = -1 - int(samples), samples % 1.0, period
         self._keep = np.where(on, 1.0, math.exp(-period / _RELEASE))
-        self._gain = np.minimum(bandwidth * period, 1.0)
+        before, self._gain = self._gain, np.minimum(bandwidth * period, 1.0)
+        # A slower observer would follow a quick one's slope for far too long.
+        self._slope = self._slope * np.minimum(self._gain / (before + 1e-300), 1.0) ** 2
         self._slope_gain = _SLOPE_GAIN * self._gain**2
         self._slope_keep = on * (1.0 - _SLOPE_LEAK * self._gain)
         self._smoothing = -np.expm1(-_SMOOTHING * np.where(on, self._gain, 1.0))
@@ -54,6 +56,13 @@ class Observer:
         """Fall back on the recent mean. A slower observer would long keep a swing's last value."""
         self._smooth, self._level, self.estimate = self._mean.copy(), self._mean, self._mean
         self.interrupt()
+
+    def pin(self, joints: list[int], estimate: Array) -> None:
+        """Put the estimate of these joints where it is known to belong."""
+        self._level, self.estimate = self._level.copy(), self.estimate.copy()
+        for state in (self._smooth, self._level, self._mean, self.estimate):
+            state[joints] = estimate[joints]
+        self._slope[joints], self._inputs.rows[:, joints] = 0.0, -estimate[joints]
 
     def update(self, velocity: Array, inertia: Array, interval: float) -> None:
         """Take the error of xₙ, and the signed inertia as a matrix."""

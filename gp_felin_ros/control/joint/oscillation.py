@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 _DRIFT = 20.0  # 1/s; what is slower is no part of a swing
 _UNEVEN = 1.4  # the most by which successive swings of one oscillation differ in length
-_SUSTAINED, _RUNAWAY = 0.85, 2.0  # the least growth in a period; and in each half of one
+_SUSTAINED, _RUNAWAY = 0.85, 3.0  # the least growth in a period; and from one swing to the next
 _CLEAR = 8.0  # times the noise
 
 
@@ -15,11 +15,11 @@ class Oscillation(NamedTuple):
     amplitude: float
     """Of the velocity."""
     growth: float
-    """The factor by which the amplitude rose in the last period."""
+    """Of the amplitude in the last period. Infinite for a single swing that runs away."""
 
 
 class OscillationDetector:
-    """Looks for four even swings that do not die down, or three that each double the last."""
+    """Looks for four even swings that do not die down, or one that triples the last."""
 
     def __init__(self) -> None:
         self._side, self._peak, self._since, self._mean = 1.0, 0.0, 0.0, 0.0
@@ -32,7 +32,7 @@ class OscillationDetector:
         value = self._side * (value - self._mean)
         if value > self._peak:
             self._peak = value
-            return self._runaway(interval, noise) if value > 2.0 * _CLEAR * noise else None
+            return self._runaway(noise) if value > 2.0 * _CLEAR * noise else None
         if value >= -max(3.0 * noise, 0.2 * self._peak):
             return None
         self._swings = [*self._swings[1:], (t - self._since, self._peak + 1e-300)]
@@ -44,14 +44,14 @@ class OscillationDetector:
         period, growth, amplitude = t2 + t3, min(a2 / a0, a3 / a1), 0.5 * (a2 + a3)
         even = max(t1 + t2, period) < _UNEVEN * min(t1 + t2, period) + interval
         even &= t0 + t1 > 0.6 * period
-        if even and growth > _SUSTAINED and a3 / 8.0 < a2 < a3 / 0.6 and amplitude > _CLEAR * noise:
+        steady = 0.6 * math.sqrt(growth) < a3 / a2 < 2.5 * math.sqrt(growth)
+        if even and steady and growth > _SUSTAINED and amplitude > _CLEAR * noise:
             return Oscillation(2.0 * math.pi / period, amplitude, growth)
         return None
 
-    def _runaway(self, interval: float, noise: float) -> Oscillation | None:
-        """Answers within the third swing, since by its end that may be many times larger."""
-        (t1, a1), (t2, a2) = self._swings[2:]
-        grows = _RUNAWAY * a1 < a2 and _RUNAWAY * a2 < self._peak < 10.0 * a2
-        if grows and a2 > _CLEAR * noise and 0.4 * t2 < t1 < 2.0 * t2 + interval:
-            return Oscillation(math.pi / t2, self._peak, self._peak / a1)
+    def _runaway(self, noise: float) -> Oscillation | None:
+        """Answers within the second swing, since the third may be the effort limit."""
+        length, last = self._swings[-1]
+        if last > _CLEAR * noise and _RUNAWAY * last < self._peak < 10.0 * last:
+            return Oscillation(math.pi / length, self._peak, math.inf)
         return None

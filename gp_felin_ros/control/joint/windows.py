@@ -97,9 +97,10 @@ class History:
         times = self._times.rows
         start = int(times.searchsorted(times[-1] - self.span, "right")) - 1
         start = min(max(start, _ROWS // 2), _ROWS - 2)
-        if _ROWS - start > self._unbroken:
+        oldest = int(times.searchsorted(times[start] - self.delay, "right")) - 1
+        if _ROWS - oldest > self._unbroken:  # what acted before the first command is not known
             return None
-        sent = slice(max(int(times.searchsorted(times[start] - self.delay)) - 2, 0), -1)
+        sent = slice(max(oldest - 1, 0), -1)
         commands = times[sent] + self.delay, self._commands.rows[sent]
         window = cut(
             times[start:], self._states.rows[start:], self._planned.rows[start:], *commands

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.guards.velocity import VelocityEstimator
 from gp_felin_ros.control.settings import ControllerSettings
 
 _TURN = 2.0 * math.pi
 _NEAR_ZERO = 0.005  # a joint this close to zero may well report exactly zero next
-_OBSERVER_SPEED = 6.0  # the velocity observer's bandwidth over the loop's
 
 
 def entry_name(joint: str, derivative: int) -> str:
@@ -27,29 +27,36 @@ class Sample(NamedTuple):
 class _Joint:
     """One joint's last good reading."""
 
-    def __init__(self, bandwidth: float) -> None:
+    def __init__(self, crossover: float) -> None:
         self.values: list[float] = []
         """The states, then ẋₙ or NaN."""
         self.raw = self.turns = 0.0
         self.stamp = self.received = 0
-        self.blank = False
-        self._bandwidth = bandwidth
-        self._estimate: tuple[float, float, float] | None = None
+        self.blank = self.shadowed = False
+        """`shadowed`: zeros have come in between its true readings, so none is ever believed."""
+        self.doubted_since: int | None = None
+        """Its readings have been implausible since then."""
+        self.doubted_blank = False
+        self.estimator = VelocityEstimator(crossover)
+        self._last = (0, math.nan, "")
+        self._repeats, self._usual_repeats, self._ticks = 0, 0, 0
 
-    def estimate_velocity(self, position: float, interval: float) -> float:
-        """A critically damped α-β-γ filter: it has no lag under constant acceleration."""
-        if self._estimate is None or interval * self._bandwidth > 20.0:
-            self._estimate = (position, 0.0, 0.0)
-        elif interval > 0.0:
-            q, v, a = self._estimate
-            q, v = q + interval * (v + 0.5 * interval * a), v + interval * a
-            memory, miss = math.exp(-self._bandwidth * interval), position - q
-            self._estimate = (
-                q + (1.0 - memory**3) * miss,
-                v + 1.5 * (1.0 - memory) ** 2 * (1.0 + memory) * miss / interval,
-                a + (1.0 - memory) ** 3 * miss / interval**2,
-            )
-        return self._estimate[1]
+    def is_copy(self, stamp: int, position: float, velocity: float) -> bool:
+        """Whether this is the last message again, under a stamp that should have moved on.
+
+        A paused simulator sends those, and so does a driver that has lost its hardware.
+        """
+        last, self._last = self._last, (stamp, position, repr(velocity))
+        if stamp != last[0]:
+            self._ticks, self._usual_repeats = self._ticks + 1, self._repeats
+            self._repeats = 0
+            return False
+        overdue = self._ticks > 2 and self._repeats >= 2.5 * self._usual_repeats
+        if overdue and self._last == last:
+            return True
+        self._repeats += 1
+        self._ticks *= not overdue  # new readings under an old stamp: it is the stamps that died
+        return False
 
 
 class StateAssembler:
@@ -60,19 +67,23 @@ class StateAssembler:
 
     def __init__(self, settings: ControllerSettings, warn: Callable[[str, str], None]) -> None:
         self._settings, self._warn = settings, warn
-        self._joints = [_Joint(_OBSERVER_SPEED * loop) for loop in settings.bandwidth.tolist()]
+        self._joints = [_Joint(loop) for loop in settings.bandwidth.tolist()]
         self._timeout = round(settings.state_timeout * 1e9)
         self._names: list[str] = []
         self._slots: list[tuple[int, list[int]]] = []
         self._fresh: set[int] = set()
         self.names_seen: set[str] = set()
+        self.copies: set[str] = set()
+        """The joints whose last message was a copy of the one before."""
+        self.messages = 0
+        """That have held the first joint."""
         self.relocated = False
         """Set when a joint turns out to be elsewhere than was believed. The reader clears it."""
 
     def forget(self) -> None:
         """Believe the next reading of each joint, wherever it is."""
         for joint in self._joints:
-            joint.values, joint.turns = [], 0.0
+            joint.values, joint.turns, joint.shadowed = [], 0.0, False
 
     def stale(self, now: int) -> list[str]:
         """The joints without a recent reading."""
@@ -100,6 +111,7 @@ class StateAssembler:
                 for slot, column in zip(slots, (positions, velocities) * 3)
             ]
             if self._accept(index, values, stamp, received):
+                self.messages += index == 0
                 lapped |= index in self._fresh
                 self._fresh.add(index)
         if len(self._fresh) == len(self._joints):
@@ -137,25 +149,35 @@ class StateAssembler:
         stamped, waited = stamp - joint.stamp, received - joint.received
         interval = (stamped if 0 < stamped < waited + self._timeout else waited) / 1e9
         blank = raw == 0.0 and not abs(values[1]) > 0.0
-        if joint.values and not settings.lockstep:
-            gap = waited > self._timeout
-            if not self._plausible(name, joint, raw, blank, interval, gap):
-                return False
+        copy = not settings.lockstep and joint.is_copy(stamp, raw, values[1])
+        (self.copies.add if copy else self.copies.discard)(name)
+        checked = joint.values and not settings.lockstep
+        if checked and (copy or not self._plausible(name, joint, raw, blank, interval, received)):
+            return False
+        joint.shadowed |= joint.doubted_blank and not blank and abs(raw) > _NEAR_ZERO
+        joint.doubted_since, joint.doubted_blank = None, False
         values[0] += joint.turns
         if settings.order == 2 and not abs(values[1]) < 1e9:
-            values[1] = joint.estimate_velocity(values[0], interval if joint.values else math.inf)
+            values[1] = joint.estimator.update(values[0], interval if joint.values else math.inf)
             self._warn("velocity", f"{name}: no velocity is published, so it is estimated")
         joint.values, joint.raw, joint.blank = values, raw, blank
         joint.stamp, joint.received = stamp, received
         return True
 
     def _plausible(
-        self, name: str, joint: _Joint, raw: float, blank: bool, interval: float, gap: bool
+        self, name: str, joint: _Joint, raw: float, blank: bool, interval: float, received: int
     ) -> bool:
         speed = abs(joint.values[1]) if math.isfinite(joint.values[1]) else 0.0
         travel = 2.0 * speed * min(interval, self._settings.state_timeout)
         jump, allowed = raw - joint.raw, self._settings.jump_limit + travel
+        joint.doubted_since = joint.doubted_since or received
+        # What has replaced the readings for this long is no glitch: the joint is somewhere else.
+        lasting = received - joint.doubted_since > self._timeout // 2
         if blank and not joint.blank and abs(jump) > _NEAR_ZERO + travel:
+            if lasting and not joint.shadowed:
+                joint.turns = 0.0
+                return True
+            joint.doubted_blank = True
             self._warn(
                 "jump",
                 f"{name}: rejected an exact zero while at {joint.raw:.4g}; "
@@ -168,7 +190,7 @@ class StateAssembler:
         wraps = round(jump / _TURN)
         if abs(wraps) <= 2 and abs(jump - wraps * _TURN) <= allowed:
             joint.turns -= wraps * _TURN
-        elif gap or joint.blank:
+        elif lasting or received - joint.received > self._timeout or joint.blank:
             self.relocated |= joint.blank
         else:
             self._warn("jump", f"{name}: rejected a jump of {jump:.4g}, past jump_limit")

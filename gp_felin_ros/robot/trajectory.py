@@ -8,11 +8,10 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.guards.detours import JOINING_SPEED, PEAK_OVER_MEAN_SPEED
 from gp_felin_ros.errors import InputError
 
 _SAME_TIME = 1e-7  # s
-_JOINING_SPEED = 1.0  # rad/s or m/s, at most, on top of the trajectory's own
-_PEAK_OVER_MEAN_SPEED = 1.875  # of a quintic from rest to rest
 
 # Coefficients of a quintic on [0, 1] from position, velocity and acceleration at both ends.
 _HERMITE = np.linalg.inv(
@@ -73,12 +72,20 @@ class Trajectory:
     def hold(self, t: float, position: Array) -> None:
         """Drop everything, and stay at `position`."""
         self._fades, self.end = [], t
-        self._replace(-math.inf, self._tail(t, at_rest(position)))
+        self._replace(-math.inf, self._tail(t, at_rest(position), 0.0))
+
+    def brake(self, t: float, deceleration: Array) -> None:
+        """Drop everything, and bring the setpoint to rest as quickly as `deceleration` allows."""
+        setpoint = self._setpoint(t)[:, :3]
+        setpoint[:, 2] = 0.0
+        span = max(1.5 * float((np.abs(setpoint[:, 1]) / deceleration).max()), 1e-3)
+        self._fades, self.end = [], t
+        self._replace(-math.inf, self._tail(t, setpoint, span))
 
     def join(self, t: float, setpoint: Array) -> None:
         """Start from `setpoint`, shape (joints, 3), at `t` and fade onto the plan."""
         gap = setpoint - self._planned(t)[:, :3]
-        travel = _PEAK_OVER_MEAN_SPEED * np.abs(gap[:, 0]).max() / _JOINING_SPEED
+        travel = PEAK_OVER_MEAN_SPEED * np.abs(gap[:, 0]).max() / JOINING_SPEED
         times = np.array([t, t + max(self._blend_time, travel)])
         self._fades = [fade for fade in self._fades if fade.start < t]
         self._fades += self._connect(times, np.array([gap, 0.0 * gap]))
@@ -100,7 +107,9 @@ class Trajectory:
         if times[0] > start + _SAME_TIME:
             times, values = np.append(start, times), np.concatenate([planned[None], values])
         values = _fill(times, values)
-        segments = self._connect(times, values) + self._tail(times[-1], values[-1])
+        segments = self._connect(times, values) + self._tail(
+            times[-1], values[-1], self._blend_time
+        )
         self._replace(segments[0].start, segments)
         self.end = float(times[-1])
         if old is not None and np.abs(self._planned(start)[:, :3] - planned).max() > 1e-6:
@@ -141,10 +150,9 @@ class Trajectory:
         self._segments[kept:] = segments
         self._starts[kept:] = [segment.start for segment in segments]
 
-    def _tail(self, t: float, last: Array) -> list[_Segment]:
+    def _tail(self, t: float, last: Array, span: float) -> list[_Segment]:
         times, values = [t], [last]
         if np.any(last[:, 1:]):
-            span = self._blend_time
             stop = last[:, 0] + last[:, 1] * span / 2.0 + last[:, 2] * span**2 / 12.0
             times, values = [t, t + span], [last, at_rest(stop)]
         times, values = [*times, times[-1] + 1.0], [*values, values[-1]]

@@ -1,0 +1,54 @@
+"""False alarms: healthy runs on every rig, through all that stands between a driver and the law.
+
+python -m benchmarks.alarms [SECONDS [NAME ...]] runs each rig, or the named ones, for that long.
+"""
+
+import sys
+from collections import Counter
+
+from benchmarks.arms import ARMS, HELD_OUT_ARMS, arm
+from benchmarks.flawed import FLAWS, HELD_OUT_FLAWS, flawed
+from benchmarks.rehearsal import Rehearsal
+from benchmarks.rigs import RIGS, rig
+from benchmarks.timing import in_parallel, table
+
+SECONDS = 120
+_COARSE = {"state_noise": 0, "state_resolution": [1.5e-3, 0.05], "move_period": 30}
+
+
+def scenarios():
+    found = {name: flawed(name) for name in FLAWS | HELD_OUT_FLAWS}
+    found |= {name: rig(name) for name in RIGS}
+    for name in ARMS | HELD_OUT_ARMS:
+        found |= {name: arm(name, urdf=False), f"{name}_urdf": arm(name, urdf=True)}
+    found["coarse_rests"] = flawed("none", **_COARSE)
+    found["coarse_stiction"] = flawed("stiction", **_COARSE)
+    found["coarse_arm"] = arm("ur10", urdf=True, **_COARSE | {"move_period": 10})
+    found["staircase"] = flawed("none", fault="staircase")
+    found["bursts"] = flawed("none", fault="bursts", lockstep=False)
+    return found
+
+
+def alarms(case):
+    """Each kind of warning, with the number of seconds in which it was given."""
+    scenario, seconds = case
+    said = Rehearsal(scenario, keep_steps=False).follow().run(seconds).said
+    first = {kind: time for time, kind, _ in reversed(said)}
+    counts = Counter(kind for _, kind, _ in said)
+    return ", ".join(
+        f"{kind} {count} (first at {first[kind]:.1f} s)" for kind, count in counts.items()
+    )
+
+
+def main(seconds=SECONDS, *names):
+    rigs = {name: each for name, each in scenarios().items() if name in names or not names}
+    found = in_parallel(alarms, [(each, float(seconds)) for each in rigs.values()])
+    table(
+        f"Warnings in {len(rigs)} healthy runs of {seconds} s each; {found.count('')} had none",
+        "rig|warnings",
+        [(name, each) for name, each in zip(rigs, found) if each],
+    )
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,104 @@
+"""Limits on the motion: the first that is broken, or about to be."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.settings import ControllerSettings
+
+_SAG = 0.03  # rad or m that a joint outside its limits may give way when it is enabled
+_SHORT = 0.003  # rad or m by which braking aims to stop short
+_CREEPING = 0.03  # rad/s or m/s; slower, noise could pass for an approach
+_REACTION = 0.01  # s that braking takes to build up, beyond the command's delay
+
+
+class Breach(NamedTuple):
+    joint: int
+    detail: str
+    brakes: bool
+    """Whether to brake and hold, rather than send the fallback effort."""
+
+
+class MotionLimits:
+    def __init__(self, settings: ControllerSettings) -> None:
+        self._settings = settings
+        self._lowest, self._highest = settings.position_min, settings.position_max
+        self._looks_ahead = settings.model == "joint" and settings.order == 2
+        self._looks_ahead &= bool(np.isfinite([self._lowest, self._highest]).any())
+        others = settings.velocity_limit, settings.error_limit, settings.force_limit
+        self.any = bool(np.isfinite([self._lowest, self._highest, *others]).any())
+        self._admitting = self._outside = False
+
+    def admit(self) -> None:
+        """Let joints that are next seen outside their position limits come back in."""
+        self._admitting = True
+
+    def check(
+        self,
+        x: Array,
+        error: Array,
+        force: Array,
+        planned: Array,
+        deceleration: Array,
+        period: float,
+    ) -> Breach | None:
+        """`error` is of the position, and `planned` the reference's ẋₙ."""
+        settings, position = self._settings, x[:, 0]
+        if self._admitting:
+            below, above = position < settings.position_min, position > settings.position_max
+            self._lowest = np.where(below, position - _SAG, settings.position_min)
+            self._highest = np.where(above, position + _SAG, settings.position_max)
+            self._admitting, self._outside = False, bool((below | above).any())
+        if found := self._violation(x, error, force):
+            return Breach(*found, settings.on_fault == "hold")
+        delay = _REACTION + 2.0 * (settings.command_delay + 1) * period
+        if self._looks_ahead and (found := self._approach(x, planned, deceleration, delay)):
+            return Breach(*found, True)
+        return None
+
+    def _violation(self, x: Array, error: Array, force: Array) -> tuple[int, str] | None:
+        """The first joint that breaks a limit, and how."""
+        settings, position = self._settings, x[:, 0]
+        if self._outside:  # the room that was granted closes behind the joint
+            self._lowest = np.minimum(
+                np.maximum(self._lowest, position - _SAG), settings.position_min
+            )
+            self._highest = np.maximum(
+                np.minimum(self._highest, position + _SAG), settings.position_max
+            )
+        speed = np.abs(x[:, 1]) if settings.order > 1 else 0.0 * position
+        distance, force = np.abs(error), np.abs(force)
+        for name, quantity, values, broken in (
+            ("position_min", "position", position, position < self._lowest),
+            ("position_max", "position", position, position > self._highest),
+            ("velocity_limit", "speed", speed, speed > settings.velocity_limit),
+            ("force_limit", "outside force", force, force > settings.force_limit),
+            ("error_limit", "tracking error", distance, distance > settings.error_limit),
+        ):
+            if True in broken.tolist():
+                joint = int(broken.argmax())
+                limit = getattr(settings, name)[joint]
+                return joint, f"{quantity} {values[joint]:.4g} is past {name} {limit:.4g}"
+        return None
+
+    def _approach(
+        self, x: Array, planned: Array, deceleration: Array, delay: float
+    ) -> tuple[int, str] | None:
+        """The first joint that must brake now to stop short of a position limit.
+
+        One whose `planned` acceleration stops it in time is left to it.
+        """
+        position, velocity = x.T
+        speed = np.abs(velocity)
+        room = np.where(velocity > 0.0, self._highest - position, position - self._lowest)
+        late = (speed * (delay + 0.5 * speed / deceleration) + _SHORT > room) & (speed > _CREEPING)
+        if True not in late.tolist():
+            return None
+        slowing = -planned * np.sign(velocity)
+        late &= 0.5 * speed * speed > np.where(late, room + _SHORT, 0.0) * slowing
+        for joint in np.flatnonzero(late).tolist():
+            name = "position_max" if velocity[joint] > 0.0 else "position_min"
+            limit = getattr(self._settings, name)[joint]
+            return joint, f"braked at {position[joint]:.4g}, before {name} {limit:.4g}"
+        return None

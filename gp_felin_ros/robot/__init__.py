@@ -1,0 +1,1 @@
+"""Between a driver and the controller: states, time, trajectories and the supervisor."""

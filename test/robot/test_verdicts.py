@@ -1,0 +1,86 @@
+"""What the monitor, the live view and the report say of healthy runs and of bad ones."""
+
+import pytest
+
+from benchmarks.flawed import flawed
+from benchmarks.rehearsal import Rehearsal
+from gp_felin_ros.experiments import telemetry
+from gp_felin_ros.experiments.health import ERROR, OK, WARN, Health, Verdict
+from gp_felin_ros.experiments.report import open_recording
+from gp_felin_ros.experiments.simulation_bag import record
+from gp_felin_ros.experiments.summary import summarise, verdict
+from gp_felin_ros.sim.loop import Simulation
+from gp_felin_ros.sim.settings import MonitorSettings
+
+
+def monitored(scenario):
+    """The monitor's verdicts and its line, once a second."""
+    simulation, health = Simulation(scenario), Health(MonitorSettings.parse({"joints": ["joint"]}))
+    names, ticks = telemetry.state_names(["joint"]), []
+    for tick in simulation:
+        ticks.append(tick)
+        if len(ticks) == 500:
+            now = tick.stamp / 1e9
+            for each, row in zip(ticks, telemetry.state_rows(ticks, simulation.controller)):
+                health.add_state(each.stamp / 1e9, names, row)
+            warnings = simulation.controller.take_warnings().items()
+            health.heard("joint_states", now)
+            health.heard("controller/status", now, [Verdict(k, WARN, text) for k, text in warnings])
+            yield health.verdicts(now), health.line
+            ticks = []
+
+
+def reported(scenario, tmp_path):
+    record(Simulation(scenario), tmp_path / "bag", lambda _: True)
+    return verdict(summarise(open_recording(tmp_path)))
+
+
+@pytest.mark.parametrize("name", ["changing_mass", "stiction"])
+def test_a_healthy_run_alarms_nobody(name, tmp_path):
+    scenario = flawed(name, duration=8)
+    assert {each.level for verdicts, _ in monitored(scenario) for each in verdicts} == {OK}
+    lines = reported(scenario, tmp_path)
+    assert lines[0].startswith("Position error")
+    assert not any("broken" in line or "outside" in line for line in lines)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"effort_limit": 1.5}, "effort is saturated"),
+        ({"fault": "held", "fault_time": 1.0}, "it is held"),
+        ({"velocity_limit": 0.3, "on_fault": "hold"}, "past velocity_limit"),
+        ({"fault": "velocity_scale"}, "velocity disagrees"),
+        ({"observer_bandwidth": 300, "plant.delay": 4}, "it oscillates"),
+        ({"plant.delay": 14, "k_c": 22, "inertia": 0.06}, "come late"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_the_first_line_of_a_bad_run_names_its_cause(changes, cause, tmp_path):
+    scenario = flawed("none", duration=5, **changes)
+    assert any(cause in line.split(" | ")[1] for _, line in monitored(scenario))
+    first = reported(scenario, tmp_path)[0]
+    assert first.startswith("joint: ")
+    assert cause.replace("past velocity_limit", "a limit") in first
+
+
+def test_a_cause_comes_before_the_fault_that_it_led_to():
+    health = Health(MonitorSettings.parse({"joints": ["a"]}))
+    said = [Verdict("controller", ERROR, "fault"), Verdict("limit", WARN, "limit")]
+    health.heard("joint_states", 0.0)
+    health.heard("controller/status", 0.0, [*said, Verdict("held", WARN, "held")])
+    assert [each.message for each in health.verdicts(0.0)[:3]] == ["held", "limit", "fault"]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"state_noise": 0, "state_resolution": [1.5e-3, 0.05], "move_period": 20, "stiction": 0.1},
+        {"fault": "staircase"},
+        {"fault": "bursts", "lockstep": False},
+        {"outside_force": 1.0},
+    ],
+    ids=["long rests on a coarse encoder", "staircase", "bursts", "a load that drifts"],
+)
+def test_no_false_alarm(changes):
+    assert not Rehearsal(flawed("none", **changes), keep_steps=False).follow().run(24).said
