@@ -3,8 +3,19 @@
 import subprocess
 import sys
 
-ALL = ["tracking", "stability", "alarms", "joints", "paper", "method", "gp", "step", "dds"]
-ALL += ["network", "report", "soak"]
+ALL = [
+    "tracking",
+    "stability",
+    "alarms",
+    "joints",
+    "streams",
+    "paper",
+    "method",
+    "gp",
+    "step",
+    "dds",
+]
+ALL += ["long_plan", "network", "report", "soak"]
 
 for name in sys.argv[1:] or ALL:
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True, timeout=7200)

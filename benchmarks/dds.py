@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +30,7 @@ SUBJECTS = {
     "controller": ["controller", "reference"],
     "with the monitor": ["controller", "reference", "monitor"],
 }
+_NODES = SUBJECTS | {"alone": ["controller"]}
 
 
 def drive(names, rate, seconds):
@@ -64,8 +65,9 @@ def cpu_ticks():
     return np.array([sum(ticks), ticks[7]])
 
 
-def measure(subject, joints, rate, seconds):
-    names = [f"j{index}" for index in range(joints)]
+@contextmanager
+def running(subject, names, seconds):
+    """The subject's processes, and rclpy on their domain."""
     controller = {"inertia": 0.1, "effort_limit": 10.0, "k_c": 20.0, "lambda": 10.0}
     controller |= {"start_enabled": True, "command_type": "joint_state"}
     reference = {"shape": "sum_of_sines", "frequency": [1.0, 2.17], "amplitude": [1.0, 0.5]}
@@ -74,7 +76,7 @@ def measure(subject, joints, rate, seconds):
         file = Path(stack.enter_context(tempfile.TemporaryDirectory()), "parameters.yaml")
         nodes = {"controller": controller, "reference": reference, "monitor": {}}
         write_parameters(file, {node: {"joints": names, **own} for node, own in nodes.items()})
-        for node in SUBJECTS[subject]:
+        for node in _NODES[subject]:
             arguments = ["--params-file", str(file), "--disable-external-lib-logs"]
             stack.callback(stop, start_node(node, arguments, environment, subprocess.DEVNULL))
         if subject == "echo":
@@ -82,6 +84,12 @@ def measure(subject, joints, rate, seconds):
             stack.callback(stop, subprocess.Popen(command, stderr=subprocess.DEVNULL))
         rclpy.init()
         stack.callback(rclpy.shutdown)
+        yield
+
+
+def measure(subject, joints, rate, seconds):
+    names = [f"j{index}" for index in range(joints)]
+    with running(subject, names, seconds):
         before = cpu_ticks()
         trips = drive(names, rate, seconds)
         ticks, stolen = cpu_ticks() - before

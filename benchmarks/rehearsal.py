@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.controller import Controller, Step
 from gp_felin_ros.experiments.telemetry import joint_state_fields, joint_state_names
+from gp_felin_ros.robot.goals import Goal
 from gp_felin_ros.robot.supervisor import Request, Supervisor
 from gp_felin_ros.sim.driver import Driver
 from gp_felin_ros.sim.plant import Plant
@@ -45,12 +46,23 @@ class Rehearsal:
         self._command = self.plant.effort
         self._stream: ChunkStream | None = None
         self._states, self._commands = array("d"), array("d")
+        self._setpoints: list[Array] = []
         self._quiet_until: dict[str, int] = {}
 
     @property
     def time(self) -> Array:
         """Wall time since the start, s."""
         return np.arange(len(self.mode)) * self.plant.settings.period_ns / 1e9
+
+    @property
+    def wall(self) -> int:
+        """The wall clock, ns."""
+        return _EPOCH + self.plant.now
+
+    @property
+    def setpoint(self) -> Array:
+        """Position, velocity and acceleration, shape (ticks, joints, 3). Kept with the steps."""
+        return np.array(self._setpoints)
 
     @property
     def position(self) -> Array:
@@ -73,11 +85,28 @@ class Rehearsal:
 
     def move(self, positions: ArrayLike, seconds: float) -> Rehearsal:
         """Send one point, due in `seconds`. The reference is no longer sent."""
-        self._stream, joints = None, self.plant.settings.joints
-        values = np.full((1, len(joints), 3), np.nan)
-        values[0, :, 0] = positions
-        request = Request(joints, 0, np.array([round(seconds * 1e9)]), values)
-        self.supervisor.request(request, _EPOCH + self.plant.now)
+        return self.send([seconds], np.broadcast_to(positions, (1, len(self._command))))
+
+    def send(
+        self,
+        times: ArrayLike,
+        *columns: ArrayLike,
+        stamp: int = 0,
+        names: list[str] | None = None,
+        goal: Goal | None = None,
+        received: float | None = None,
+    ) -> Rehearsal:
+        """Send points: positions, then any of velocities, accelerations and efforts.
+
+        `received` places their arrival between two ticks, in seconds since the start.
+        """
+        self._stream, names = None, names or list(self.plant.settings.joints)
+        offsets = np.round(1e9 * np.asarray(times, float)).astype(np.int64)
+        values = np.full((len(offsets), len(names), 4), np.nan)
+        for index, column in enumerate(columns):
+            values[:, :, index] = np.reshape(column, (len(offsets), -1))
+        steady = _UPTIME + (self.plant.now if received is None else round(1e9 * received))
+        self.supervisor.request(Request(names, stamp, offsets, values), self.wall, goal, steady)
         return self
 
     def run(self, seconds: float) -> Rehearsal:
@@ -117,6 +146,9 @@ class Rehearsal:
         self.mode.append(self.supervisor.mode)
         if self._keep_steps:
             self.steps.append(step)
+            setpoint, t = self.supervisor.setpoint, self.supervisor.clock.now / 1e9
+            unknown = np.full((len(self._command), 3), np.nan)
+            self._setpoints.append(setpoint(t) if setpoint.trajectory else unknown)
         warnings = self.supervisor.warnings
         warnings.update(self.controller.take_warnings())
         for kind, text in warnings.items():

@@ -1,4 +1,4 @@
-"""The controller and its monitor, for real joints. It starts disabled."""
+"""The controller, its action server and its monitor, for real joints. It starts disabled."""
 
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
@@ -14,7 +14,7 @@ def start(context: LaunchContext) -> list:
     clock = {"use_sim_time": given["use_sim_time"]} if given["use_sim_time"] else {}
     parameters = robot_parameters(given["config"], clock)
     remappings = {topic: given[topic] for topic in TOPICS if given[topic] != topic}
-    nodes = ["controller", "monitor"]
+    nodes = ["controller", "monitor", "action"]
     return system(nodes, parameters, given["namespace"], given["record"], remappings)
 
 

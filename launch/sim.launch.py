@@ -1,7 +1,10 @@
 """A scenario on the simulated plant, paced to real time."""
 
+import math
+
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.conditions import IfCondition
 
 from gp_felin_ros.nodes.launching import recorder_name, system
 from gp_felin_ros.sim.parameter_file import parse_yaml
@@ -14,8 +17,11 @@ def start(context: LaunchContext) -> list:
     given = context.launch_configurations
     changes = {name: parse_yaml(given[name]) for name in OVERRIDES if given[name]}
     changes["wait_for"] = [recorder_name()] if given["record"] else []
-    scenario = Scenario.load(given["scenario"], {"real_time": True, **changes})
     nodes = ["plant", "reference", "controller", "monitor"]
+    if not IfCondition(given["reference"]).evaluate(context):
+        changes = {"wait_for_reference": False, "duration": math.inf, **changes}
+        nodes[1] = "action"
+    scenario = Scenario.load(given["scenario"], {"real_time": True, **changes})
     return system(nodes, scenario.parameters, given["namespace"], given["record"], {})
 
 
@@ -23,6 +29,7 @@ def generate_launch_description() -> LaunchDescription:
     arguments = [
         ("scenario", "paper_s2", "A name in config/, or the path of a parameter file."),
         *((name, "", f"Replaces the scenario's {name}.") for name in OVERRIDES),
+        ("reference", "true", "With false the joints wait for your own trajectories and goals."),
         ("namespace", "", "Of all nodes."),
         ("record", "", "A new folder to record a bag into."),
     ]

@@ -173,7 +173,6 @@ def test_a_stamp_in_the_future_delays_the_start():
     ("names", "points", "stamp", "reason"),
     [
         (["a", "c"], [(1, 0, 0)], 0, "it names ['a', 'c']"),
-        (["a", "b"], [], 0, "no points"),
         (["a", "b"], [(1, NAN, 0)], 0, "a position is missing"),
         (["a", "b"], [(1, 0, 0), (1, 1, 1)], 0, "does not increase at point 1"),
         (["a", "b"], [(1, 0, 3)], 0, "point 0 puts b at 3"),

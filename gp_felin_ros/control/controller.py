@@ -151,13 +151,20 @@ class Controller:
         return self.model.inverse_dynamics(self.gp, motion)
 
     def step(
-        self, t: float, x: ArrayLike, reference: Reference, highest_derivative: Any = None
+        self,
+        t: float,
+        x: ArrayLike,
+        reference: Reference,
+        highest_derivative: Any = None,
+        feedforward: Any = None,
     ) -> Step:
         """The command for state `x`, shape (joints, order), sampled at `t` seconds.
 
         `reference(t)` has shape (joints, order + 1), and is also asked about the future.
         `highest_derivative` is a sensor's ẋₙ under the command in force; without it the states
-        are differentiated. A wrong shape raises InputError; a non-finite sample is dropped.
+        are differentiated. `feedforward` is an effort to add, against a force that the caller
+        knows of; model and observer see neither. A wrong shape raises InputError; a non-finite
+        sample is dropped.
         """
         settings, loop, protection = self.settings, self.loop, self.protection
         reported = state = self._state(x)
@@ -171,6 +178,7 @@ class Controller:
         if not (planned := self._look_up(reference, t, interval, lead)):
             return self._drop(t, "the reference is not finite")
         sensed = None if highest_derivative is None else self._sensed(highest_derivative)
+        extra = None if feedforward is None else self._per_joint("feedforward", feedforward)
         self._t = t
         self._elapsed += interval
 
@@ -194,7 +202,8 @@ class Controller:
         self._compensation.sensor.record(self._elapsed, state, sensed)
         clock, events = SampleTime(t, self._elapsed, interval, self.period), self.learner.events
         tracking, solution = self._compensation.update(clock, tracking, desired, reference)
-        return self._answer(tracking, solution, error, interval, self.learner.events > events)
+        event = self.learner.events > events
+        return self._answer(tracking, solution, error, interval, event, extra)
 
     def add_training_point(self) -> Event:
         """Store the latest measurement now. Raises InputError with the reason if it cannot."""
@@ -207,17 +216,25 @@ class Controller:
         self._compensation.add_open_loop_point()
 
     def _answer(
-        self, tracking: Tracking, solution: Solution, error: Array, interval: float, event: bool
+        self,
+        tracking: Tracking,
+        solution: Solution,
+        error: Array,
+        interval: float,
+        event: bool,
+        feedforward: Array | None,
     ) -> Step:
         compensation, protection = self._compensation, self.protection
         wanted, modelled, efforts = compensation.wanted(solution, interval)
+        if feedforward is not None:
+            wanted, modelled = wanted + feedforward, modelled + feedforward
         if protection and protection.held:
             wanted = protection.override(wanted, modelled, error)
         command = self._limits.clip(wanted, self._command, interval)
         if not math.isfinite(command.dot(command)):
             return self.trip("the model gave a command that is not finite")
         self._command, beyond = command, command - modelled
-        compensation.sent(command, beyond)
+        compensation.sent(command if feedforward is None else command - feedforward, beyond)
         if protection and (reason := protection.judge(interval, tracking, command, beyond)):
             return self.trip(reason)
         self._last = step = Step(
@@ -280,7 +297,7 @@ class Controller:
         protection, deceleration = self.protection, self.deceleration
         force = self._last.loop.outside_force if self._last.loop else 0.0 * self._command
         offset = error[:, 0] - (protection.excused if protection else 0.0)
-        breach = self._motion.check(state, offset, force, ahead[:, -1], deceleration, self.period)
+        breach = self._motion.check(state, offset, force, ahead, deceleration, self.period)
         if not breach:
             return False
         self.fault = f"{self.settings.joints[breach.joint]}: {breach.detail}"

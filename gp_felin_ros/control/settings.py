@@ -174,7 +174,9 @@ class ControllerSettings(SystemSettings):
     )
     position_min: Array = parameter(-np.inf, several(BOUND), "Latches a fault. Per joint.")
     position_max: Array = parameter(np.inf, several(BOUND), "Latches a fault. Per joint.")
-    velocity_limit: Array = parameter(np.inf, several(LIMIT), "Latches a fault. Per joint.")
+    velocity_limit: Array = parameter(
+        np.inf, several(LIMIT), "Latches a fault, and a plan past it is refused. Per joint."
+    )
     error_limit: Array = parameter(
         np.inf, several(LIMIT), "Position error that latches a fault. Per joint."
     )
@@ -184,7 +186,8 @@ class ControllerSettings(SystemSettings):
     acceleration_limit: Array = parameter(
         np.inf,
         several(LIMIT),
-        "Of braking. Per joint. Never more than 40% of `effort_limit` gives.",
+        "Of the setpoint: a plan past it is refused. Also of braking, unless 40% of "
+        "`effort_limit` gives less. Per joint.",
     )
     on_fault: str = parameter(
         "fallback",
@@ -213,12 +216,36 @@ class ControllerSettings(SystemSettings):
         False, FLAG, "In lockstep, answer a state only once the trajectory covers `lookahead`."
     )
 
+    # Goals
+    allow_partial_joints_goal: bool = parameter(
+        False, FLAG, "Take trajectories that name only some joints. The others stop and hold."
+    )
+    path_tolerance: Array = parameter(
+        np.inf,
+        several(LIMIT),
+        "Position error that aborts a goal on its way, unless the goal states its own. Per joint.",
+        live=True,
+    )
+    goal_tolerance: Array = parameter(
+        np.inf,
+        several(LIMIT),
+        "Position error within which a goal succeeds, unless it states its own. Per joint.",
+        live=True,
+    )
+    stopped_velocity_tolerance: Array = parameter(
+        0.01, several(LIMIT), "Likewise, of the velocity. Per joint.", live=True
+    )
+    goal_time_tolerance: float = parameter(
+        np.inf, LIMIT, "Time after its last point at which a goal is aborted, s.", live=True
+    )
+
     def complete(self) -> None:
         super().complete()
         self.per_joint("k_c", "k_i", "inertia", "negative_g", "noise_std", "signal_std")
         self.per_joint("observer_bandwidth", "effort_limit", "effort_rate_limit", "fallback_effort")
         self.per_joint("position_min", "position_max", "velocity_limit", "error_limit")
         self.per_joint("force_limit", "acceleration_limit")
+        self.per_joint("path_tolerance", "goal_tolerance", "stopped_velocity_tolerance")
         self.settle("lambda_", self._filter_coefficients())
         for name in ("lengthscales", "gain_lengthscales", "periods"):
             self.settle(name, self.spread(name, self.order))

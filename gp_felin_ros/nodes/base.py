@@ -119,7 +119,7 @@ def deliver(*publishers: Any) -> None:
         publisher.wait_for_all_acked(Duration(seconds=0.5))
 
 
-def run_node(build: Callable[[], BaseNode]) -> int:
+def run_node(build: Callable[[], Any]) -> int:
     """An executable's main. rclpy's own handlers would end the context before a last publish."""
 
     def stop(*_: object) -> None:

@@ -12,7 +12,6 @@ import numpy as np
 from rcl_interfaces.msg import SetParametersResult
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
-from trajectory_msgs.msg import JointTrajectory
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.controller import Controller
@@ -20,9 +19,10 @@ from gp_felin_ros.errors import InputError
 from gp_felin_ros.files import resolve
 from gp_felin_ros.nodes.base import LOSSLESS, BaseNode, best_effort, deliver, nanoseconds, run_node
 from gp_felin_ros.nodes.executor import Executor
-from gp_felin_ros.nodes.messages import JointStatePublisher, StatusPublisher, trajectory_request
+from gp_felin_ros.nodes.messages import JointStatePublisher, StatusPublisher
 from gp_felin_ros.nodes.reporter import Reporter
 from gp_felin_ros.nodes.services import Services
+from gp_felin_ros.nodes.trajectories import TrajectoryInputs
 from gp_felin_ros.nodes.worker import start_worker
 from gp_felin_ros.robot.supervisor import Supervisor
 from gp_felin_ros.sim.loop import Tick
@@ -60,7 +60,7 @@ class ControllerNode(BaseNode):
         self.publish_parameters(settings.portable())
         Services(self, self.supervisor, self.reporter, worker)
         self.add_on_set_parameters_callback(self._on_parameters)
-        self.create_subscription(JointTrajectory, "joint_trajectory", self._on_trajectory, 500)
+        self._trajectories = TrajectoryInputs(self, self.supervisor, self._on_trajectory)
         self._states = self.create_subscription(
             JointState, "joint_states", self._on_states, best_effort(32)
         )
@@ -70,19 +70,21 @@ class ControllerNode(BaseNode):
         executor.every(_REPEAT_PERIOD, self._repeat_fallback)
         executor.every(0.05, self.reporter.flush_if_idle)
         executor.every(StatusPublisher.PERIOD, self.reporter.publish_status)
+        executor.every(0.1, self._trajectories.repeat_status)
         executor.every(1.0, self._check_inputs)
         executor.every(5.0, self.reporter.publish_model)
         # Collect at a moment of our choosing, and never the objects that start-up made.
         executor.every(1.0, gc.collect)
         gc.freeze()
         gc.disable()
-        timeout = min(0.01, self.settings.state_timeout / 4.0)
+        timeout, busy = min(0.01, self.settings.state_timeout / 4.0), False
         while not BaseNode.stopping:
             try:
-                executor.spin_once(timeout)
+                executor.spin_once(0.0 if busy else timeout)
                 if self.supervisor.watch(time.monotonic_ns()):
                     self.send_fallback()
-                self.supervisor.apply_request()
+                busy = self.supervisor.apply_request()
+                self._trajectories.publish_news()
             except Exception as error:  # whatever failed, the last effort must not stay on
                 self.controller.trip(f"internal error: {error!r}")
                 self.send_fallback()
@@ -95,6 +97,7 @@ class ControllerNode(BaseNode):
             time.sleep(_REPEAT_PERIOD)
             self._repeat_fallback()
         deliver(self._commands)
+        self._trajectories.close()
         self.reporter.close()
         if self.settings.model_file and len(self.controller.gp):
             self.controller.save_model(resolve(self.settings.model_file))
@@ -155,11 +158,7 @@ class ControllerNode(BaseNode):
         elif self.settings.lockstep and not supervisor.enabled:
             self.send_fallback()  # a plant in lockstep stands still without an answer
 
-    def _on_trajectory(self, message: JointTrajectory) -> None:
-        try:
-            self.supervisor.request(trajectory_request(message), self.get_clock().now().nanoseconds)
-        except InputError as error:
-            self.supervisor.warnings["trajectory"] = f"trajectory refused: {error}"
+    def _on_trajectory(self) -> None:
         if self._pending:
             self._answer(time.perf_counter())
 

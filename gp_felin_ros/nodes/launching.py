@@ -26,7 +26,7 @@ def system(
 ) -> list[Any]:
     """Actions that start `nodes`, and a recorder if there is a `bag`.
 
-    When one of `nodes` ends, all do, unless it is the monitor: only watching, it may go alone.
+    When one of `nodes` ends, all do, unless control can go on without it.
     """
     actions = []
     if bag and Path(bag).expanduser().exists():
@@ -43,9 +43,11 @@ def system(
         actions.append(ExecuteProcess(cmd=command, output="screen"))
     # rcl refuses lists such as [1, 2.5], so the nodes get the checked values rather than the file.
     folder = Path(tempfile.mkdtemp(prefix="gp_felin_ros_"))
-    write_parameters(folder / "parameters.yaml", {node: parameters[node] for node in nodes})
+    write_parameters(
+        folder / "parameters.yaml", {n: parameters[n] for n in nodes if n in parameters}
+    )
     for node in nodes:
-        watching = node == "monitor" or (node == "recorder" and "plant" not in nodes)
+        watching = node in ("monitor", "action") or (node == "recorder" and "plant" not in nodes)
         actions.append(
             Node(
                 package="gp_felin_ros",

@@ -3,17 +3,16 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from gp_felin_ros.errors import InputError
 from gp_felin_ros.experiments.cdr import Template
 from gp_felin_ros.experiments.health import Verdict
-from gp_felin_ros.nodes.base import LATEST, nanoseconds, set_time
-from gp_felin_ros.robot.supervisor import Request
+from gp_felin_ros.nodes.base import LATEST, set_time
+from gp_felin_ros.robot.jobs import finish
+from gp_felin_ros.robot.requests import Request, SerialisedTrajectory
 
 
 class JointStatePublisher:
@@ -36,24 +35,31 @@ def trajectory_message(request: Request) -> JointTrajectory:
     set_time(message.header.stamp, request.stamp)
     for offset, values in zip(request.offsets.tolist(), request.values):
         point = JointTrajectoryPoint()
-        point.positions, point.velocities, point.accelerations = values.T.tolist()
+        point.positions, point.velocities, point.accelerations = values.T[:3].tolist()
         set_time(point.time_from_start, offset)
         message.points.append(point)
     return message
 
 
 def trajectory_request(message: JointTrajectory) -> Request:
-    count = len(message.joint_names)
-    values = np.full((len(message.points), count, 3), np.nan)
-    for index, point in enumerate(message.points):
-        for column, name in enumerate(("positions", "velocities", "accelerations")):
-            given = getattr(point, name)
-            if len(given) == count:
-                values[index, :, column] = given
-            elif len(given) or column == 0:
-                raise InputError(f"point {index} has {len(given)} {name} for {count} joints")
-    offsets = np.array([nanoseconds(point.time_from_start) for point in message.points], np.int64)
-    return Request(list(message.joint_names), nanoseconds(message.header.stamp), offsets, values)
+    return finish(SerialisedTrajectory(serialize_message(message)).read())
+
+
+def tracking_points(signals: JointState) -> tuple[list[str], dict[str, JointTrajectoryPoint]]:
+    """The joints of a controller/state message, and the points of a controller_state."""
+    values = dict(zip(signals.name, signals.position))
+    joints = [name.removesuffix("/r") for name in signals.name if name.endswith("/r")]
+    position, velocity, desired, pace, error, command = (
+        [values[f"{joint}/{signal}"] for joint in joints]
+        for signal in ("position", "velocity", "desired", "desired_velocity", "error", "command")
+    )
+    behind, slower = [-each for each in error], [a - b for a, b in zip(pace, velocity)]
+    return joints, {
+        "reference": JointTrajectoryPoint(positions=desired, velocities=pace),
+        "feedback": JointTrajectoryPoint(positions=position, velocities=velocity),
+        "error": JointTrajectoryPoint(positions=behind, velocities=slower),
+        "output": JointTrajectoryPoint(effort=command),
+    }
 
 
 def diagnostics_message(node: Any, verdicts: Iterable[Verdict]) -> DiagnosticArray:

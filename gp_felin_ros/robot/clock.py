@@ -15,7 +15,7 @@ class SampleClock:
 
     def __init__(self) -> None:
         self.now = 0
-        self.stamp = 0
+        self.stamp = self._step = 0
         self._received: int | None = None
         self._good = _PROOF
         self._forget_ticks()
@@ -53,8 +53,14 @@ class SampleClock:
         else:
             self._since_tick += waited * (waited < _PAUSE)
         self._behind = (self._behind + stamped - step) * self.ticking * (not self.trusted)
-        self.now += step
+        self.now, self._step = self.now + step, step
         return problem
+
+    def time_of(self, received: int | None) -> int:
+        """The time of something that came just after the last sample, by the steady clock."""
+        if received is None or self._received is None:
+            return self.now
+        return self.now + min(max(received - self._received, 0), self._step)
 
     def convert(self, stamp: int, wall: int) -> int:
         """Another message's `stamp` on this clock. `wall` is the node's own time.

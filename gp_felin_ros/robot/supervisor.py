@@ -1,30 +1,24 @@
 """Decides, for each state, whether the controller commands, falls back or waits."""
 
 from collections import deque
-from collections.abc import Sequence
-from typing import NamedTuple
-
-import numpy as np
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.controller import Controller, Step
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.robot.clock import SampleClock
+from gp_felin_ros.robot.goals import Goal, Goals, Tolerances
+from gp_felin_ros.robot.jobs import BLOCK, Job
 from gp_felin_ros.robot.joint_states import Sample, StateAssembler
-from gp_felin_ros.robot.trajectory import Trajectory, Waypoints, at_rest
+from gp_felin_ros.robot.requests import Request, SerialisedTrajectory
+from gp_felin_ros.robot.setpoint import Setpoint
+from gp_felin_ros.robot.waypoints import Waypoints
+
+__all__ = ["Request", "Supervisor"]
 
 _AT_ONCE = 500_000_000  # ns
-_TOLERANCE = 0.01  # rad or m by which a plan's first point may differ from the setpoint
+_OTHER_CLOCK = 3600 * 10**9  # ns; a start further off than this was stamped by another clock
+_MOST_WAITING = 500  # trajectories
 _LEAST_RATE = 5.0  # samples a second, for each 1/s of loop bandwidth
-
-
-class Request(NamedTuple):
-    """A JointTrajectory. Times are in ns; `values` is (K, len(names), 3), NaN where not given."""
-
-    names: Sequence[str]
-    stamp: int
-    offsets: Array
-    values: Array
 
 
 class Supervisor:
@@ -40,9 +34,10 @@ class Supervisor:
         self.enabled = settings.start_enabled
         self.stale = ""
         """Why there is no usable state; empty while there is."""
-        self._patient = settings.lockstep and settings.wait_for_reference
-        self._requests: deque[tuple[Request, int]] = deque(maxlen=500)
-        self._trajectory = Trajectory(settings.order, settings.blend_time)
+        self.goals = Goals(settings.joints)
+        self._awaits_reference = settings.lockstep and settings.wait_for_reference
+        self._requests: deque[tuple[Job[None], Goal | None]] = deque()
+        self.setpoint = Setpoint(controller, exact=self._awaits_reference)
         self._commanding = self._stopped = False
         self._answers = 0
 
@@ -65,8 +60,8 @@ class Supervisor:
         if enabled and self.mode == "active":
             return
         self.enabled, self._commanding, self._stopped = enabled, False, False
-        self._requests.clear()
-        self._trajectory = Trajectory(self._fixed.order, self._fixed.blend_time)
+        self._drop_requests(f"the controller was {'enabled anew' if enabled else 'disabled'}")
+        self.setpoint = Setpoint(self.controller, exact=self._awaits_reference)
         if enabled:
             self.controller.restart()
             if self.stale:
@@ -76,26 +71,54 @@ class Supervisor:
         """Brake and hold. The next trajectory that starts at once moves the joints again."""
         if self.mode in ("disabled", "fault"):
             raise InputError(f"the controller is in {self.mode}")
-        self._requests.clear()
+        self._drop_requests("the controller was told to stop")
         self._stopped = True
-        if self._trajectory:
-            self._trajectory.brake(self.clock.now / 1e9, self.controller.deceleration)
+        self._brake()
 
-    def request(self, request: Request, wall: int = 0) -> None:
-        """Queue a trajectory for `apply_request`. `wall` is the node's time."""
-        if self.mode in ("disabled", "fault"):
-            self.warnings["trajectory"] = f"trajectory refused: the controller is in {self.mode}"
+    def request(
+        self,
+        request: Request | SerialisedTrajectory,
+        wall: int = 0,
+        goal: Goal | None = None,
+        received: int | None = None,
+    ) -> None:
+        """Queue a trajectory for `apply_request`.
+
+        `wall` is the node's time, and `received` the steady clock's. The fate of a `goal` is told
+        in `goals.news`.
+        """
+        mode = self.mode
+        if mode in ("disabled", "fault") or (goal and mode in ("waiting", "stale")):
+            self._refuse(goal, f"the controller is {'in ' * (mode == 'fault')}{mode}")
+        elif len(self._requests) >= _MOST_WAITING:
+            self._refuse(goal, f"{_MOST_WAITING} others are waiting")
         else:
-            self._requests.append((request, wall))
+            arrival = self.clock.time_of(received) if self._commanding else None
+            self._requests.append((self._follow(request, wall, arrival, goal), goal))
+
+    def cancel(self, goal: Goal) -> None:
+        """Brake and hold, if this is the active goal. If it is still waiting, drop it."""
+        for waiting in [each for each in self._requests if each[1] and each[1].id == goal.id]:
+            self._requests.remove(waiting)
+        if self.goals.active and self.goals.active.id == goal.id:
+            self.goals.finish("canceled", "the goal was canceled")
+            self._brake()
 
     def apply_request(self) -> bool:
-        """Follow the oldest queued trajectory, once there is a state to start from."""
-        if not self._requests or not (self._commanding or self._patient):
+        """Work on the oldest queued trajectory, once there is a state to start from.
+
+        A long one takes many calls, each of them short. False if there was nothing to do.
+        """
+        if not self._requests or not (self._commanding or self._awaits_reference):
             return False
+        job, goal = waiting = self._requests.popleft()
         try:
-            self._follow(*self._requests.popleft())
+            next(job)
+            self._requests.appendleft(waiting)
+        except StopIteration:
+            pass
         except InputError as error:
-            self.warnings["trajectory"] = f"trajectory refused: {error}"
+            self._refuse(goal, str(error))
         return True
 
     def set_time(self, stamp: int, received: int) -> None:
@@ -119,9 +142,11 @@ class Supervisor:
         self.stale = ""
         if not self.enabled:
             return None
-        if self._patient and not (self._commanding and (self._stopped or self.controller.fault)):
+        if self._awaits_reference and not (
+            self._commanding and (self._stopped or self.controller.fault)
+        ):
             horizon = t + self._fixed.lookahead + 0.1
-            while self._trajectory.end < horizon:
+            while self.setpoint.trajectory.end < horizon:
                 if not self.apply_request():
                     return None
         elif not self._commanding or resumed or self.states.relocated:
@@ -129,10 +154,24 @@ class Supervisor:
         if resumed and self._commanding and self.controller.protection:
             self.controller.protection.consistency.note_late("they had stopped, and are back")
         self._commanding, self._answers = True, self._answers + 1
-        return self.controller.step(t, sample.x, self._trajectory, sample.highest_derivative)
+        setpoint = self.setpoint
+        setpoint.advance(t)
+        sensed, effort = sample.highest_derivative, setpoint.feedforward(t)
+        step = self.controller.step(t, sample.x, setpoint, sensed, effort)
+        if self.goals.active and self.mode in ("active", "held"):
+            arrived = self.mode == "active" and setpoint.arrived(t)
+            if self.goals.judge(t, step.error, arrived):
+                self._brake()
+        return step
 
     def watch(self, now: int) -> bool:
         """True once when the states go stale during control: send the fallback effort then."""
+        if self.goals.active and self.mode in ("fault", "stale"):
+            controller = self.controller
+            self._drop_requests(
+                f"control stopped: {controller.fault or self.stale or controller.blind}"
+            )
+            self._brake()
         if self._fixed.lockstep or self.stale or not self._commanding:
             return False
         if joints := self.states.stale(now):
@@ -160,46 +199,78 @@ class Supervisor:
         if self.controller.fault:
             return
         self.controller.restart()
-        if not self._trajectory or self.states.relocated:
-            self._trajectory.hold(t, x[:, 0])
+        self.setpoint.start_from(t, x, keep_plan=not self.states.relocated)
+        if self.states.relocated:
+            self.goals.abort("a joint turned out to be elsewhere")
         self.states.relocated = False
-        present = at_rest(x[:, 0])
-        present[:, : x.shape[1]] = x[:, :3]
-        self._trajectory.join(t, present)
 
-    def _follow(self, request: Request, wall: int) -> None:
-        settings, now = self._fixed, self.clock.now
-        if sorted(request.names) != sorted(settings.joints):
-            raise InputError(f"it names {list(request.names)}, not {list(settings.joints)}")
-        start = request.stamp or now
-        if request.stamp and not settings.lockstep:
-            start = self.clock.convert(request.stamp, wall)
-        if self._stopped and (self._patient or start > now + _AT_ONCE):
-            return  # a sender that schedules ahead has not heard of the stop
-        if self._patient and not self._trajectory and start > now + 1:
-            return  # joined in mid-stream; the sender will repeat what was missed
-        values = request.values[:, [request.names.index(name) for name in settings.joints]]
-        positions = values[:, :, 0]
-        for name in settings.continuous_joints if self._trajectory and len(values) else ():
-            joint = settings.joints.index(name)
-            present = self._trajectory(max(start, now) / 1e9)[joint, 0]
-            turns = np.round((present - positions[0, joint]) / (2.0 * np.pi))
-            positions[:, joint] = np.unwrap(positions[:, joint]) + 2.0 * np.pi * turns
-        # A joint that rests outside its limits may stay there, or come back.
-        present = self._trajectory(now / 1e9)[:, 0] if self._trajectory else settings.position_min
-        lowest = np.minimum(
-            settings.position_min, present - _TOLERANCE * (present < settings.position_min)
-        )
-        highest = np.maximum(
-            settings.position_max, present + _TOLERANCE * (present > settings.position_max)
-        )
-        outside = (positions < lowest) | (positions > highest)
-        if outside.any():
-            point, joint = np.argwhere(outside)[0]
-            raise InputError(
-                f"point {point} puts {settings.joints[joint]} at {positions[point, joint]:.4g}, "
-                "outside position_min and position_max"
-            )
-        times = (start + request.offsets) / 1e9
-        self._trajectory.follow(now / 1e9, start / 1e9, Waypoints(times, values))
+    def _brake(self) -> None:
+        self.setpoint.brake(self.clock.now / 1e9)
+
+    def _refuse(self, goal: Goal | None, reason: str) -> None:
+        self.warnings["trajectory"] = f"{'goal' if goal else 'trajectory'} refused: {reason}"
+        if goal:
+            self.goals.reject(goal, reason)
+
+    def _drop_requests(self, reason: str) -> None:
+        self.goals.abort(reason)
+        while self._requests:
+            if goal := self._requests.popleft()[1]:
+                self.goals.reject(goal, reason)
+
+    def _follow(
+        self,
+        given: Request | SerialisedTrajectory,
+        wall: int,
+        arrival: int | None,
+        goal: Goal | None,
+    ) -> Job[None]:
+        request = given if isinstance(given, Request) else (yield from given.read())
+        if not (len(request.offsets) or goal):
+            self.goals.abort("a trajectory without points stopped it")
+            self._stopped = True
+            return self._brake()
+        setpoint, now = self.setpoint, self.clock.now
+        start = self._start_of(request, wall, arrival)
+        if self._stopped and not goal and (self._awaits_reference or start > now + _AT_ONCE):
+            return None  # a sender that schedules ahead has not heard of the stop
+        if self._awaits_reference and not setpoint.trajectory and start > now + 1:
+            return None  # joined in mid-stream; the sender will repeat what was missed
+        tolerances = goal and Tolerances.of(goal, self.controller.settings)
+        waypoints = setpoint.arrange(request, now / 1e9, start / 1e9)
+        if not goal:
+            if setpoint.trajectory.holds(
+                start / 1e9, Waypoints(waypoints.times, waypoints.values[:, :, :3])
+            ):
+                return None
+            came = (now if arrival is None else arrival) / 1e9
+            if setpoint.streams(waypoints, came, start / 1e9 if request.stamp else came):
+                self._stopped = False
+                return self.goals.abort("a stream on joint_trajectory replaced it")
+        if len(request.offsets) > BLOCK:
+            yield
+        curve = yield from setpoint.plan(waypoints, now / 1e9, start / 1e9)
+        now, start = self.clock.now, start if request.stamp else self.clock.now
+        setpoint.follow(curve, waypoints, now / 1e9, start / 1e9)
         self._stopped = False
+        if goal and tolerances:
+            stamp = self.clock.stamp + start - now
+            return self.goals.accept(goal, tolerances, stamp, start / 1e9, setpoint.trajectory.end)
+        return self.goals.abort("a message on joint_trajectory replaced it")
+
+    def _start_of(self, request: Request, wall: int, arrival: int | None) -> int:
+        """The request's stamp on the clock of control."""
+        now, stamp = self.clock.now, request.stamp
+        if not stamp:
+            return now
+        # `wall` was read on arrival, and the states have gone on since.
+        wall += 0 if arrival is None else now - arrival
+        start = stamp if self._fixed.lockstep else self.clock.convert(stamp, wall)
+        if max(start - now, now - start - request.offsets.max(initial=0)) > _OTHER_CLOCK:
+            ahead = "the wall clock, under simulated time" if start > now else "simulated time"
+            raise InputError(
+                f"it is stamped {stamp / 1e9:.3f} s, but the states' clock is at "
+                f"{self.clock.stamp / 1e9:.3f} s. Was it stamped by {ahead}? Give its sender the "
+                "same use_sim_time as the driver, or a zero stamp, which means now"
+            )
+        return start

@@ -10,6 +10,7 @@ from gp_felin_ros.control.settings import ControllerSettings
 _SAG = 0.03  # rad or m that a joint outside its limits may give way when it is enabled
 _SHORT = 0.003  # rad or m by which braking aims to stop short
 _CREEPING = 0.03  # rad/s or m/s; slower, noise could pass for an approach
+_CRUISING = 0.1  # of the velocity limit
 _REACTION = 0.01  # s that braking takes to build up, beyond the command's delay
 
 
@@ -39,25 +40,27 @@ class MotionLimits:
         x: Array,
         error: Array,
         force: Array,
-        planned: Array,
+        desired: Array,
         deceleration: Array,
         period: float,
     ) -> Breach | None:
-        """`error` is of the position, and `planned` the reference's ẋₙ."""
+        """`error` is of the position, and `desired` is the reference."""
         settings, position = self._settings, x[:, 0]
         if self._admitting:
             below, above = position < settings.position_min, position > settings.position_max
             self._lowest = np.where(below, position - _SAG, settings.position_min)
             self._highest = np.where(above, position + _SAG, settings.position_max)
             self._admitting, self._outside = False, bool((below | above).any())
-        if found := self._violation(x, error, force):
+        if found := self._violation(x, error, force, desired[:, 1]):
             return Breach(*found, settings.on_fault == "hold")
         delay = _REACTION + 2.0 * (settings.command_delay + 1) * period
-        if self._looks_ahead and (found := self._approach(x, planned, deceleration, delay)):
+        if self._looks_ahead and (found := self._approach(x, desired[:, -1], deceleration, delay)):
             return Breach(*found, True)
         return None
 
-    def _violation(self, x: Array, error: Array, force: Array) -> tuple[int, str] | None:
+    def _violation(
+        self, x: Array, error: Array, force: Array, pace: Array
+    ) -> tuple[int, str] | None:
         """The first joint that breaks a limit, and how."""
         settings, position = self._settings, x[:, 0]
         if self._outside:  # the room that was granted closes behind the joint
@@ -68,11 +71,15 @@ class MotionLimits:
                 np.minimum(self._highest, position + _SAG), settings.position_max
             )
         speed = np.abs(x[:, 1]) if settings.order > 1 else 0.0 * position
+        speeding = speed > settings.velocity_limit
+        if True in speeding.tolist():  # a plan that cruises at the limit leaves room for noise
+            limit = settings.velocity_limit
+            speeding &= speed > np.minimum(np.abs(pace), limit) + _CRUISING * limit
         distance, force = np.abs(error), np.abs(force)
         for name, quantity, values, broken in (
             ("position_min", "position", position, position < self._lowest),
             ("position_max", "position", position, position > self._highest),
-            ("velocity_limit", "speed", speed, speed > settings.velocity_limit),
+            ("velocity_limit", "speed", speed, speeding),
             ("force_limit", "outside force", force, force > settings.force_limit),
             ("error_limit", "tracking error", distance, distance > settings.error_limit),
         ):

@@ -33,6 +33,7 @@ class Bandwidth:
         self._share = 1.0 if settings.urdf or len(reach) == 1 else _IF_COUPLED
         self.tone = np.zeros((2, len(reach)))
         """The frequency and the acceleration of the probe's tone, which is no oscillation."""
+        self._planned = self._jolt = np.zeros(len(reach))
         self.restart(settings)
 
     def restart(self, settings: ControllerSettings) -> None:
@@ -46,6 +47,11 @@ class Bandwidth:
     def interrupt(self) -> None:
         """A break in the signal is no swing."""
         self._detectors = [OscillationDetector() for _ in self.reach]
+
+    def note_reference(self, acceleration: Array, decay: float) -> None:
+        """Steps in a plan's acceleration make a joint of imperfectly known inertia swing."""
+        self._jolt = np.maximum(np.abs(acceleration - self._planned), decay * self._jolt)
+        self._planned = acceleration
 
     def choose(
         self,
@@ -99,7 +105,9 @@ class Bandwidth:
     def _is_the_loop(self, settings: ControllerSettings, joint: int, swing: Oscillation) -> bool:
         """Well below the crossover an instability grows fast; what does not is forced on it."""
         pitch, tone = self.tone[:, joint]
-        echo = _ECHO * tone * (0.7 * pitch < swing.frequency < 1.4 * pitch)
+        echo = (
+            _ECHO * tone * (0.7 * pitch < swing.frequency < 1.4 * pitch) + 0.5 * self._jolt[joint]
+        )
         size = (swing.amplitude * swing.frequency - echo) / self.reach[joint]
         crossover = settings.bandwidth[joint] + 0.6 * self.value[joint]
         if swing.growth == math.inf and self.value[joint] < settings.bandwidth[joint]:

@@ -143,6 +143,7 @@ class ObserverLoop:
         self.window = self._history.window()
         if self.window:
             sensors.update(self.window)
+            self.bandwidth.note_reference(self.window.planned, math.exp(-passed / _RINGING))
         noise, worst = sensors.scatter[:, -1], max(delay, stated + probe.timing.extra_delay + lag)
         self.bandwidth.reach = self._reach * settings.inertia / np.abs(self.inertia.diagonal())
         moving = bool(speed.max() > _MOVING)
