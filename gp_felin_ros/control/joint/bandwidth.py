@@ -10,7 +10,7 @@ from gp_felin_ros.control.joint.probe import Timing
 from gp_felin_ros.control.settings import ControllerSettings
 
 _MOST_A_SAMPLE = 0.38  # bandwidth times period
-_IF_COUPLED = 0.7  # joints that move together may have far less inertia than each has alone
+_IF_COUPLED = 0.55  # joints that move together may have far less inertia than each has alone
 _NOISE_SHARE = 0.025  # of the effort limit
 _UNMEASURED_DELAY = 0.004  # s allowed for before the probe has a result
 _RISE, _CAREFUL_RISE, _RECOVERY = 0.3, 2.0, 60.0  # s for each factor of e
