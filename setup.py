@@ -41,20 +41,23 @@ setup(
         (f"share/{NAME}/config", glob("config/*.*")),
     ],
     install_requires=[
+        "backports.zstd>=1; python_version < '3.14'",
         "joblib>=0.17",
+        "lz4>=3",
         "matplotlib>=3.5",
         "numpy>=1.21",
         "pyyaml>=5.4",
-        "rosbags>=0.11,<0.12",
+        "rosbags==0.11.9",  # exactly, since the bag writer flushes through its internals
         "scipy>=1.8",
         "tqdm>=4.57",
     ],
     extras_require={
         "ros": KILTED,
         "ros-jazzy": JAZZY,
-        "mujoco": ["mujoco>=3.2"],
-        "urdf": ["pin>=3"],
-        "arm": ["mujoco>=3.2", "pin>=3", "example-robot-data>=4"],
+        "mujoco": ["mujoco>=3.3.5"],
+        "urdf": ["pin>=3", "xacro>=2"],
+        "arm": ["mujoco>=3.3.5", "pin>=3", "xacro>=2", "example-robot-data>=4"],
+        "dask": ["distributed"],
         "test": [
             "hypothesis",
             "mcap",

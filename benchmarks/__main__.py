@@ -3,19 +3,8 @@
 import subprocess
 import sys
 
-ALL = [
-    "tracking",
-    "stability",
-    "alarms",
-    "joints",
-    "streams",
-    "paper",
-    "method",
-    "gp",
-    "step",
-    "dds",
-]
-ALL += ["long_plan", "network", "report", "soak"]
+ON_THE_CLOCK = ["gp", "step", "dds", "long_plan", "network", "paper", "report"]
+OTHERS = ["tracking", "stability", "joints", "streams", "descriptions", "alarms", "method", "soak"]
 
-for name in sys.argv[1:] or ALL:
+for name in sys.argv[1:] or ON_THE_CLOCK + OTHERS:
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True, timeout=7200)

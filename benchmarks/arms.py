@@ -12,7 +12,6 @@ _REALISM = {
     "load_friction": 0.04,
     "mass_error": 0.1,
     "payload_time": 20.0,
-    "fix_other_joints": True,
 }
 
 ARMS = {

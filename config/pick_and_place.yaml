@@ -17,7 +17,6 @@
 /**/plant:
   ros__parameters:
     mujoco_model: package://example-robot-data/robots/panda_description/urdf/panda.urdf
-    fix_other_joints: true  # the fingers
     initial_state: [0.0, 0.0, -0.3, 0.0, 0.0, 0.0, -2.0, 0.0, 0.0, 0.0, 1.8, 0.0, 0.8, 0.0]
     armature: [0.6, 0.6, 0.45, 0.45, 0.2, 0.2, 0.2]
     damping: [1.0, 1.0, 0.8, 0.8, 0.3, 0.3, 0.3]

@@ -6,9 +6,11 @@ import sys
 from pathlib import Path
 from typing import IO
 from xml.etree import ElementTree
+from xml.parsers import expat
 
 from gp_felin_ros.errors import InputError
 
+MOST_XML = 16 << 20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -46,11 +48,27 @@ def _encoding(head: bytes) -> str:
 
 def read_xml(path: Path) -> ElementTree.Element:
     """The root of a robot description."""
-    with open_text(path, 16 << 20) as stream:
+    with open_text(path, MOST_XML) as stream:
         try:
-            return ElementTree.fromstring(stream.read().lstrip())
-        except ElementTree.ParseError as error:
-            raise InputError(f"{path}: not XML: {error}") from None
+            return parse_xml(stream.read())
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+
+def parse_xml(text: str) -> ElementTree.Element:
+    """Prefixes stay part of the names: descriptions often use some that they never declare."""
+
+    def refuse(*_: object) -> None:
+        raise InputError("it defines XML entities, which are not expanded")
+
+    builder, parser = ElementTree.TreeBuilder(), expat.ParserCreate("utf-8")
+    parser.StartElementHandler, parser.EndElementHandler = builder.start, builder.end
+    parser.CharacterDataHandler, parser.EntityDeclHandler = builder.data, refuse
+    try:
+        parser.Parse(text.lstrip("\ufeff \t\r\n").encode(errors="replace"), True)
+    except expat.ExpatError as error:
+        raise InputError(f"not XML: {error}") from None
+    return builder.close()
 
 
 def write_atomically(path: Path, text: str) -> None:

@@ -84,6 +84,7 @@ PROBABILITY = _number("a number between 0 and 1", lambda x: 0 < x < 1)
 FLAG = Kind("true or false", _flag)
 TEXT = Kind("text", _text)
 NAMES = Kind("a list of distinct names", _names)
+VECTOR = Kind("x, y and z", lambda value: np.reshape([NUMBER.convert(x) for x in _items(value)], 3))
 
 
 def integer(least: int, most: int) -> Kind:
@@ -148,7 +149,15 @@ class Settings:
         for name, declaration in self.declarations().items():
             if name in changes and not declaration.live:
                 raise ParameterError(f"{name} is fixed while running")
-        return self.parse({**self.given, **changes})
+        return self.extended(changes)
+
+    def extended(self: S, values: Mapping[str, Any]) -> S:
+        """These settings with `values`, live or not."""
+        return self.parse({**self.given, **values})
+
+    def states(self, *names: str) -> bool:
+        """Whether all of these were given."""
+        return all(self.given.get(name) is not None for name in names)
 
     def portable(self) -> dict[str, Any]:
         """The given values as plain, uniform types that ROS, YAML and JSON all accept."""

@@ -6,7 +6,7 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from gp_felin_ros.nodes.launching import system
 from gp_felin_ros.sim.scenario import robot_parameters
 
-TOPICS = ("joint_states", "commands", "joint_commands", "joint_trajectory")
+TOPICS = ("joint_states", "commands", "joint_commands", "joint_trajectory", "robot_description")
 
 
 def start(context: LaunchContext) -> list:
@@ -20,7 +20,7 @@ def start(context: LaunchContext) -> list:
 
 def generate_launch_description() -> LaunchDescription:
     arguments = [
-        ("config", None, "A parameter file with joints, inertia, effort_limit, k_c and lambda."),
+        ("config", None, "A parameter file, such as `gp-felin init` writes."),
         *((topic, topic, f"The topic to use as {topic}.") for topic in TOPICS),
         ("use_sim_time", "", "true or false, in place of the parameter file's."),
         ("namespace", "", "Of all nodes."),

@@ -3,8 +3,11 @@
 import ast
 import re
 import runpy
+import subprocess
+import sys
 from importlib import import_module
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -30,6 +33,27 @@ def test_imports_point_down(layer):
     banned = [f"gp_felin_ros.{upper}." for upper in LAYERS[LAYERS.index(layer) + 1 :]]
     banned += ["rclpy"] * (layer != "nodes")
     assert not [name for name in imports(layer) if name.startswith(tuple(banned))]
+
+
+def test_each_import_is_declared_and_ros_needs_no_pip():
+    apt = {each.text for each in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
+    assert not [key for key in apt if key.endswith("-pip")]
+    source = "".join(path.read_text("utf-8") for path in ROOT.glob("gp_felin_ros/**/*.py"))
+    used = {name.partition(".")[0] for name in imports("")}
+    used |= set(re.findall(r'\brequire\("(\w+)"', source))
+    used -= {*sys.stdlib_module_names, "compression", "gp_felin_ros"}
+    optional = {name for name in used if not {name, f"python3-{name}"} & apt}
+    assert optional == {"backports", "distributed", "lz4", "mujoco", "rosbags"}
+    pip = (ROOT / "setup.py").read_text("utf-8").replace("pyyaml", "yaml")
+    for name in optional | {key.removeprefix("python3-") for key in apt if "python3-" in key}:
+        assert f'"{name}' in pip
+    # Without them, all that the launch files start still loads.
+    nodes = ("controller", "plant", "reference", "monitor", "action")
+    program = f"import sys; sys.modules.update(dict.fromkeys({sorted(optional)}))\n" + "".join(
+        f"import gp_felin_ros.{module}\n"
+        for module in ("cli.init", "cli.report", "sim.loop", *(f"nodes.{each}" for each in nodes))
+    )
+    subprocess.run([sys.executable, "-c", program], check=True, timeout=120, cwd=ROOT)
 
 
 @pytest.mark.parametrize("old", MOVED)

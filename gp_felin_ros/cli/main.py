@@ -34,8 +34,21 @@ def _parser() -> argparse.ArgumentParser:
     def namespace(sub: argparse.ArgumentParser, default: str | None = None) -> None:
         sub.add_argument("--namespace", default=default, metavar="NS", help="of the controller")
 
+    def xacro_arguments(sub: argparse.ArgumentParser) -> None:
+        sub.add_argument("xacro_args", nargs="*", metavar="NAME:=VALUE", help="a xacro's arguments")
+
+    init = command("init", "write a commented parameter file for a robot")
+    init.add_argument("robot", metavar="ROBOT", help="a URDF, xacro or MJCF file")
+    xacro_arguments(init)
+    parameters(init, "set a parameter, such as joints, effort_limit or gravity")
+    init.add_argument("--out", type=Path, metavar="FILE", help="default: ROBOT's name, with .yaml")
+
     sim = command("sim", "run a scenario on the nodes, and leave a bag and a report")
-    sim.add_argument("scenario", help="a shipped name, a ROS parameter file, or a bag to repeat")
+    sim.add_argument(
+        "scenario",
+        help="a URDF, xacro or MJCF; a shipped name; a parameter file; or a bag to repeat",
+    )
+    xacro_arguments(sim)
     parameters(sim, "set a parameter; NODE.NAME picks the node")
     sim.add_argument("--duration", type=float, metavar="S", help="simulated seconds")
     sim.add_argument("--out", type=Path, metavar="DIR", help="default: a new folder under runs/")
@@ -76,7 +89,12 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = _parser().parse_args(argv)
+    parser = _parser()
+    arguments, rest = parser.parse_known_args(argv)
+    if rest and "xacro_args" in arguments and all(":=" in each for each in rest):
+        arguments.xacro_args += rest  # they came after an option
+    elif rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
     try:
         return importlib.import_module(f"gp_felin_ros.cli.{arguments.command}").run(arguments)
     except (InputError, OSError) as error:

@@ -13,16 +13,18 @@ from typing import Any
 
 from tqdm import tqdm
 
+from gp_felin_ros.cli.init import changes_of, file_name
 from gp_felin_ros.cli.processes import isolated_environment, start_node, stop
+from gp_felin_ros.control.description import is_description
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.experiments import simulation_bag
 from gp_felin_ros.experiments.bag_reader import SUFFIXES
 from gp_felin_ros.experiments.report import open_recording, write_report
 from gp_felin_ros.experiments.summary import verdict
-from gp_felin_ros.files import resolve
+from gp_felin_ros.files import resolve, write_atomically
 from gp_felin_ros.sim.loop import Change, Simulation
 from gp_felin_ros.sim.parameter_file import write_parameters
-from gp_felin_ros.sim.scenario import NODES, Scenario, override, parse_assignment
+from gp_felin_ros.sim.scenario import NODES, Scenario, override, robot_file
 
 Progress = Callable[[float], bool]
 """Told the simulated time; answers whether to go on."""
@@ -39,6 +41,12 @@ def run(arguments: argparse.Namespace) -> int:
     if not arguments.in_process and importlib.util.find_spec("rclpy") is None:
         raise InputError("rclpy is missing: source ROS 2, install the `ros` extra, or --in-process")
     out = _output_folder(arguments)
+    if is_description(arguments.scenario):
+        file = out / file_name(arguments.scenario)
+        write_atomically(file, robot_file(arguments.scenario, changes_of(arguments)))
+        print(f"Parameters, with the guesses marked: {file}")
+    if description := simulation.controller.settings.description:
+        print(*description.notes, sep="\n", end="\n" * bool(description.notes))
     interrupted: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _: interrupted.append(received))
@@ -69,7 +77,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _scenario(arguments: argparse.Namespace) -> tuple[Scenario, list[Change]]:
     """From a name, a parameter file, or the bag of a run to repeat."""
     changes: dict[str, Any] = {"real_time": arguments.real_time}
-    changes |= dict(map(parse_assignment, arguments.parameters))
+    changes |= changes_of(arguments)
     if arguments.duration is not None:
         changes["duration"] = arguments.duration
     if arguments.storage:

@@ -41,6 +41,10 @@ class Controller:
     """
 
     def __init__(self, settings: ControllerSettings, executor: Executor | None = None) -> None:
+        if settings.described:
+            from gp_felin_ros.control.joint.ratings import completed
+
+            settings = completed(settings)
         self.settings, self._shape = settings, (len(settings.joints), settings.order)
         self._compensation = parts = Compensation(settings, executor)
         self.model, self.learner, self.loop = parts.model, parts.learner, parts.loop
@@ -129,6 +133,13 @@ class Controller:
     def interrupt(self) -> None:
         """Say that the next sample does not continue the last, so no derivative spans both."""
         self._compensation.interrupt()
+
+    def place_other_joints(self, positions: Mapping[str, float]) -> None:
+        """Say where the description's unlisted joints are. They start at zero."""
+        if not _sane(np.array(list(positions.values()), dtype=float)):
+            raise InputError(f"the positions of other joints must be finite, not {dict(positions)}")
+        if body := getattr(self.model, "body", None):
+            body.place(positions)
 
     def save_model(self, path: str | Path) -> None:
         """Write what was learned, for `model_file` to start from."""

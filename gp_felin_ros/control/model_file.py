@@ -66,7 +66,8 @@ def load(path: Path, settings: ControllerSettings, like: Hyperparameters | Joint
         text = stream.read()
     try:
         document = parse(text)
-        for key, wanted in _meaning(settings, document["version"]).items():
+        unset = {"gravity": None, "rotor_inertia": None}
+        for key, wanted in (unset | _meaning(settings, document["version"])).items():
             if document.get(key) != wanted:
                 raise InputError(f"it is for {key} {document.get(key)!r}, not {wanted!r}")
         if isinstance(like, JointModel):
@@ -151,8 +152,13 @@ def _meaning(settings: ControllerSettings, version: int) -> Document:
         "inertia": settings.inertia.tolist(),
         "negative_g": settings.negative_g.tolist(),
         "g": settings.g,
-        "urdf": Path(settings.urdf).name,
+        "urdf": "robot_description" if settings.robot_description else Path(settings.urdf).name,
         **({"periods": settings.periods[:, 0].tolist()} if version > 1 else {}),
+        **{
+            name: value.tolist()
+            for name in ("gravity", "rotor_inertia")
+            if (value := getattr(settings, name)) is not None
+        },
     }
 
 

@@ -1,11 +1,16 @@
 """The controller's parameters."""
 
+from __future__ import annotations
+
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.description import Description, parse_text, read_file
 from gp_felin_ros.errors import ParameterError
 from gp_felin_ros.gp.bounds import BETA_RULES
 from gp_felin_ros.gp.kernels import FAMILIES
@@ -19,6 +24,7 @@ from gp_felin_ros.parameters import (
     POSITIVE,
     PROBABILITY,
     TEXT,
+    VECTOR,
     SystemSettings,
     choice,
     integer,
@@ -27,7 +33,7 @@ from gp_felin_ros.parameters import (
 )
 
 ROBOT_SETTINGS = ("joints", "inertia", "effort_limit", "k_c", "lambda")
-"""What a real robot's configuration must state."""
+"""What a real robot's configuration must state. A description gives the second and third."""
 
 _DEFAULT_POLE = 10.0
 
@@ -79,14 +85,38 @@ class ControllerSettings(SystemSettings):
         choice("joint", "known_g", "learned_g"),
         "What is learned: all that `inertia` and `urdf` miss of a real joint; f alone; f and g.",
     )
-    inertia: Array = parameter(1.0, several(POSITIVE), "Rough 1/|g|, kg·m² or kg. Per joint.")
+    inertia: Array = parameter(
+        1.0, several(POSITIVE), "Rough 1/|g|, kg·m² or kg. Per joint. A description gives it."
+    )
     negative_g: Array = parameter(
         False, several(FLAG), "A positive command drives this joint backwards. Per joint."
     )
     g: str = parameter(
         "", TEXT, "For `known_g`: g(x) as `module:function`. Empty: the constant 1/`inertia`."
     )
-    urdf: str = parameter("", TEXT, "For `joint`: a URDF file for the nominal model.")
+    urdf: str = parameter(
+        "", TEXT, "For `joint`: a URDF, xacro or MJCF file for the nominal model."
+    )
+    xacro_args: tuple[str, ...] = parameter([], NAMES, "Of that file, each as `NAME:=VALUE`.")
+    robot_description: str = parameter("", TEXT, "A URDF's text, in place of `urdf`.")
+    wait_for_description: bool | None = parameter(
+        None,
+        FLAG,
+        "Do not start before a URDF has come on the topic `robot_description`. Unset: wait if "
+        "`k_c` and `lambda` are set, but none of `urdf`, `inertia` and `effort_limit`.",
+    )
+    gravity: Array | None = parameter(
+        None,
+        VECTOR,
+        "In the description's root frame, m/s². Zero if the drives add it themselves. Unset: −9.81 "
+        "along z, or an MJCF's own.",
+    )
+    rotor_inertia: Array | None = parameter(
+        None,
+        several(NON_NEGATIVE),
+        "Of motor and gear, beyond the description's links. Per joint. Unset: what `inertia` "
+        "states beyond them in the zero pose, or without that a guess.",
+    )
     continuous_joints: tuple[str, ...] = parameter(
         [], NAMES, "Joints that turn without end: shortest-angle error, and a period of 2π."
     )
@@ -244,7 +274,7 @@ class ControllerSettings(SystemSettings):
         self.per_joint("k_c", "k_i", "inertia", "negative_g", "noise_std", "signal_std")
         self.per_joint("observer_bandwidth", "effort_limit", "effort_rate_limit", "fallback_effort")
         self.per_joint("position_min", "position_max", "velocity_limit", "error_limit")
-        self.per_joint("force_limit", "acceleration_limit")
+        self.per_joint("force_limit", "acceleration_limit", "rotor_inertia")
         self.per_joint("path_tolerance", "goal_tolerance", "stopped_velocity_tolerance")
         self.settle("lambda_", self._filter_coefficients())
         for name in ("lengthscales", "gain_lengthscales", "periods"):
@@ -266,13 +296,14 @@ class ControllerSettings(SystemSettings):
             ),
             (self.beta_rule != "constant" and not self.rkhs_norm, "beta_rule needs rkhs_norm"),
             (self.g and self.model != "known_g", "g is only used by model: known_g"),
-            (self.urdf and self.model != "joint", "urdf is only used by model: joint"),
+            (self.described and self.model != "joint", "urdf is only used by model: joint"),
+            (self.urdf and self.robot_description, "give urdf or robot_description, not both"),
             (self.on_fault == "hold" and self.order != 2, "on_fault: hold needs order 2"),
             (
                 any(self.force_limit < np.inf) and not self.observes,
                 "force_limit needs an observer: law gp with model joint, or law observer",
             ),
-            (self.urdf and self.order != 2, "urdf needs order 2"),
+            (self.described and self.order != 2, "urdf needs order 2"),
         ):
             if broken:
                 raise ParameterError(reason)
@@ -281,6 +312,36 @@ class ControllerSettings(SystemSettings):
     def observes(self) -> bool:
         """Whether an observer runs beside the law."""
         return self.law == "observer" or (self.law == "gp" and self.model == "joint")
+
+    @property
+    def described(self) -> bool:
+        return bool(self.urdf or self.robot_description)
+
+    @cached_property
+    def description(self) -> Description | None:
+        """Read when it is first asked for. Raises InputError."""
+        if self.robot_description:
+            return parse_text(self.robot_description)
+        return read_file(self.urdf, self.xacro_args) if self.urdf else None
+
+    def extended(self, values: Mapping[str, Any]) -> ControllerSettings:
+        settings = super().extended(values)
+        if vars(self).get("description") and not {"urdf", "robot_description"} & set(values):
+            vars(settings)["description"] = self.description  # a live change reads no file
+        return settings
+
+    @property
+    def wants_description(self) -> bool:
+        """Whether one that comes on the topic is used. Settings with an `inertia` must ask."""
+        usable = self.model == "joint" and self.order == 2 and not self.described
+        if self.wait_for_description is not None:
+            return usable and self.wait_for_description
+        return usable and not (self.states("inertia") or self.wait_for_reference)
+
+    @property
+    def awaits_description(self) -> bool:
+        implied = self.states("k_c", "lambda") and not self.states("effort_limit")
+        return self.wants_description and bool(self.wait_for_description or implied)
 
     @cached_property
     def prior_gain(self) -> Array:

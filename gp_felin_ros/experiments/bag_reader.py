@@ -13,14 +13,8 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import IO, NamedTuple
 
-import lz4.frame
-
 from gp_felin_ros.errors import InputError
-
-try:
-    from compression import zstd
-except ImportError:
-    from backports import zstd
+from gp_felin_ros.experiments.compression import decompress
 
 SUFFIXES = (".mcap", ".db3")
 _MAGIC = b"\x89MCAP0\r\n"
@@ -61,7 +55,7 @@ def read_messages(path: Path, notes: list[str]) -> Iterator[Message]:
             yield from _read_mcap(file) if file.suffix == ".mcap" else _read_sqlite(file)
         except InputError:
             raise
-        except (EOFError, ValueError, KeyError, RuntimeError, struct.error, zstd.ZstdError):
+        except (EOFError, ValueError, KeyError, RuntimeError, struct.error):
             notes.append(f"{file.name} is unfinished or damaged; it was read as far as it goes.")
         except sqlite3.Error as error:
             notes.append(f"{file.name} was read as far as it goes ({error}).")
@@ -125,12 +119,7 @@ def _blocks(stream: IO[bytes]) -> Iterator[bytes]:
             continue
         compression = _string(body, 28)
         packed = body[40 + len(compression) :]
-        if compression == "zstd":
-            yield zstd.ZstdDecompressor().decompress(packed, _LARGEST_RECORD)
-        elif compression == "lz4":
-            yield lz4.frame.LZ4FrameDecompressor().decompress(packed, _LARGEST_RECORD)
-        else:
-            yield packed
+        yield decompress(compression, packed) if compression else packed
 
 
 def _string(block: bytes, start: int) -> str:

@@ -7,12 +7,15 @@ from pathlib import Path
 from typing import Any, Final
 from urllib.parse import quote
 
+from gp_felin_ros.errors import InputError
+from gp_felin_ros.optional import require
+
+require("rosbags", "Writing a bag without `ros2 bag record`")
+
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer, WriterError
 from rosbags.rosbag2.storage_sqlite3 import Sqlite3Writer
 from rosbags.typesys import Stores, get_typestore
 from rosbags.typesys.store import Typestore
-
-from gp_felin_ros.errors import InputError
 
 _METADATA_VERSION: Final = 8  # 9 fails to open on Humble
 _FAILURES = (OSError, sqlite3.Error, WriterError)

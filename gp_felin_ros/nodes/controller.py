@@ -18,6 +18,7 @@ from gp_felin_ros.control.controller import Controller
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.files import resolve
 from gp_felin_ros.nodes.base import LOSSLESS, BaseNode, best_effort, deliver, nanoseconds, run_node
+from gp_felin_ros.nodes.bring_up import Checklist, DescriptionTopic
 from gp_felin_ros.nodes.executor import Executor
 from gp_felin_ros.nodes.messages import JointStatePublisher, StatusPublisher
 from gp_felin_ros.nodes.reporter import Reporter
@@ -39,14 +40,15 @@ class ControllerNode(BaseNode):
         super().__init__()
         settings = self.settings
         # In lockstep the plant waits, so fits run in line and the run is repeatable.
-        self.controller = Controller(settings, None if settings.lockstep else worker)
-        self.supervisor = Supervisor(self.controller)
+        self._fits, self._given = None if settings.lockstep else worker, settings
+        early = settings.extended({"model_file": ""}) if settings.awaits_description else settings
+        self.supervisor = Supervisor(Controller(early, self._fits))
         self.answered = -1
         """The stamp of the last state answered."""
         self._command, self._repeat_until = settings.fallback_effort, 0.0
         self._in_charge = self._started = self._pending = False
-        if not settings.lockstep and not np.isfinite(settings.effort_limit).all():
-            self.get_logger().warning("effort_limit is not set: nothing bounds the command")
+        if settings.wants_description:
+            DescriptionTopic(self, self.supervisor, self._adopt_description)
 
         self._named: JointStatePublisher | None = None
         if settings.command_type == "joint_state":
@@ -57,13 +59,18 @@ class ControllerNode(BaseNode):
             self._commands = self.create_publisher(Float64MultiArray, "commands", 10)
             self._array = Float64MultiArray()
         self.reporter = Reporter(self, self.supervisor, worker)
-        self.publish_parameters(settings.portable())
+        self._announce()
         Services(self, self.supervisor, self.reporter, worker)
         self.add_on_set_parameters_callback(self._on_parameters)
         self._trajectories = TrajectoryInputs(self, self.supervisor, self._on_trajectory)
         self._states = self.create_subscription(
             JointState, "joint_states", self._on_states, best_effort(32)
         )
+        self._checklist = Checklist(self, self.supervisor, self._states.topic_name, self._commands)
+
+    @property
+    def controller(self) -> Controller:
+        return self.supervisor.controller
 
     def run(self) -> None:
         executor = Executor(self, urgent=self._states)
@@ -72,6 +79,7 @@ class ControllerNode(BaseNode):
         executor.every(StatusPublisher.PERIOD, self.reporter.publish_status)
         executor.every(0.1, self._trajectories.repeat_status)
         executor.every(1.0, self._check_inputs)
+        executor.every(Checklist.PERIOD, self._checklist.report)
         executor.every(5.0, self.reporter.publish_model)
         # Collect at a moment of our choosing, and never the objects that start-up made.
         executor.every(1.0, gc.collect)
@@ -107,6 +115,30 @@ class ControllerNode(BaseNode):
         self._in_charge = False
         if not self.settings.lockstep:
             self._repeat_until = time.monotonic() + _REPEAT_TIME
+
+    def _adopt_description(self, text: str) -> None:
+        live = {**self.controller.settings.given, "model_file": self._given.model_file}
+        settings = self._given.parse(live | {"robot_description": text})
+        self.supervisor.adopt(Controller(settings, self._fits))
+        self._announce()
+
+    def _announce(self) -> None:
+        settings, log = self.controller.settings, self.get_logger()
+        self.settings = settings
+        self.publish_parameters(settings.portable())
+        if description := settings.description:
+            log.info(
+                " ".join([f"the nominal model is from {description.source}.", *description.notes])
+            )
+            if not (self._given.states("inertia") or self._given.states("rotor_inertia")):
+                log.warning(
+                    f"rotor_inertia is not set, so {settings.given['rotor_inertia']} is assumed; "
+                    "for a simulator without rotors set it to 0"
+                )
+        if not (
+            settings.lockstep or self.supervisor.unready or np.isfinite(settings.effort_limit).all()
+        ):
+            log.warning("effort_limit is not set: nothing bounds the command")
 
     def _repeat_fallback(self) -> None:
         """A best-effort subscriber may lose any one message, and keeps the last that it got."""
@@ -150,13 +182,15 @@ class ControllerNode(BaseNode):
         sample = supervisor.states.sample()
         step = supervisor.answer(sample)
         seconds = time.perf_counter() - started
-        self._pending = step is None and supervisor.enabled
+        self._pending = step is None and supervisor.enabled and not supervisor.unready
         if step is not None:
             self._send(step.command)
             self._in_charge, self.answered = True, supervisor.clock.stamp
             reporter.add(Tick(self.answered, sample, step, seconds))
         elif self.settings.lockstep and not supervisor.enabled:
             self.send_fallback()  # a plant in lockstep stands still without an answer
+        if not supervisor.has_commanded:
+            self._checklist.add(sample.x)
 
     def _on_trajectory(self) -> None:
         if self._pending:
@@ -177,6 +211,8 @@ class ControllerNode(BaseNode):
     def _check_inputs(self) -> None:
         supervisor, topic = self.supervisor, self._states.topic_name
         supervisor.check_rate()
+        if supervisor.unready:
+            supervisor.warnings["description"] = supervisor.unready
         seen = sorted(supervisor.states.names_seen)
         if missing := [joint for joint in self.settings.joints if joint not in seen]:
             supervisor.warnings["states"] = f"no state of {missing} on {topic}; " + (

@@ -12,6 +12,7 @@ from launch_ros.actions import Node
 
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.experiments.telemetry import TOPICS
+from gp_felin_ros.optional import require
 from gp_felin_ros.sim.parameter_file import write_parameters
 from gp_felin_ros.sim.scenario import Parameters
 
@@ -32,6 +33,7 @@ def system(
     if bag and Path(bag).expanduser().exists():
         raise InputError(f"record: {bag} exists, and nothing is overwritten")
     if bag and recorder_name() == "recorder":
+        require("rosbags", "Recording without rosbag2")
         nodes = [*nodes, "recorder"]
         parameters = {**parameters, "recorder": {**parameters["recorder"], "bag": bag}}
     elif bag:

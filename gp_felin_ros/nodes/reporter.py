@@ -8,6 +8,7 @@ from typing import Any
 from std_msgs.msg import String
 
 from gp_felin_ros.control import model_file
+from gp_felin_ros.control.controller import Controller
 from gp_felin_ros.experiments import telemetry
 from gp_felin_ros.experiments.health import ERROR, OK, WARN, Verdict, ranked
 from gp_felin_ros.nodes.base import LATEST, LOSSLESS, deliver
@@ -25,7 +26,6 @@ class Reporter:
 
     def __init__(self, node: Any, supervisor: Supervisor, worker: Executor) -> None:
         self._node, self._supervisor, self._worker = node, supervisor, worker
-        self._controller = supervisor.controller
         joints = self._controller.settings.joints
         names = telemetry.state_names(joints), telemetry.event_names(joints)
         self.state = JointStatePublisher(node, "controller/state", names[0], LOSSLESS)
@@ -40,6 +40,10 @@ class Reporter:
         self._mode = ""
         self._model_text: Future[str] | None = None
         self._model_sent: object = None
+
+    @property
+    def _controller(self) -> Controller:
+        return self._supervisor.controller
 
     def add(self, tick: Tick) -> None:
         """Does one small piece of work, so that the next state never waits for a batch."""

@@ -8,6 +8,7 @@ import numpy as np
 from std_srvs.srv import SetBool, Trigger
 
 from gp_felin_ros.control import model_file
+from gp_felin_ros.control.controller import Controller
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.files import resolve
 from gp_felin_ros.nodes.reporter import Reporter
@@ -21,7 +22,7 @@ class Services:
 
     def __init__(self, node: Any, supervisor: Supervisor, reporter: Reporter, worker: Executor):
         self._node, self._supervisor, self._reporter = node, supervisor, reporter
-        self._controller, self._worker = supervisor.controller, worker
+        self._worker = worker
         for name, kind, action in (
             ("enable", SetBool, self._enable),
             ("stop", Trigger, self._stop),
@@ -31,6 +32,10 @@ class Services:
             ("reset_model", Trigger, self._reset_model),
         ):
             node.create_service(kind, f"controller/{name}", _handler(action))
+
+    @property
+    def _controller(self) -> Controller:
+        return self._supervisor.controller
 
     def _enable(self, request: Any) -> str:
         was_active, was_enabled = self._supervisor.mode == "active", self._supervisor.enabled

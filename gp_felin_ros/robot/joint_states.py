@@ -77,6 +77,12 @@ class StateAssembler:
         """The joints whose last message was a copy of the one before."""
         self.messages = 0
         """That have held the first joint."""
+        self.others: dict[str, float] = {}
+        """Where the description's unlisted joints were last seen. The reader clears it."""
+        self._other_slots: list[tuple[str, int]] = []
+        self._other_positions: dict[str, float] = {}
+        self.estimates = False
+        """Whether a velocity has been missing."""
         self.relocated = False
         """Set when a joint turns out to be elsewhere than was believed. The reader clears it."""
 
@@ -104,6 +110,10 @@ class StateAssembler:
         """Take one message. True if it completes a sample."""
         if names != self._names:
             self._index(names)
+        for name, slot in self._other_slots:
+            usable = slot < len(positions) and abs(positions[slot]) < 1e9
+            if usable and positions[slot] != self._other_positions.get(name):
+                self.others[name] = self._other_positions[name] = positions[slot]
         lapped = False
         for index, slots in self._slots:
             values = [
@@ -136,6 +146,9 @@ class StateAssembler:
             for index, joint in enumerate(self._settings.joints)
             if joint in where
         ]
+        described = self._settings.description.movable if self._settings.description else []
+        others = set(described).intersection(where).difference(self._settings.joints)
+        self._other_slots = [(name, where[name]) for name in others]
         if len(self.names_seen) < 100:
             self.names_seen.update(names[:100])
 
@@ -159,6 +172,7 @@ class StateAssembler:
         values[0] += joint.turns
         if settings.order == 2 and not abs(values[1]) < 1e9:
             values[1] = joint.estimator.update(values[0], interval if joint.values else math.inf)
+            self.estimates = True
             self._warn("velocity", f"{name}: no velocity is published, so it is estimated")
         joint.values, joint.raw, joint.blank = values, raw, blank
         joint.stamp, joint.received = stamp, received

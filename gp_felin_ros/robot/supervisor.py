@@ -9,6 +9,7 @@ from gp_felin_ros.robot.clock import SampleClock
 from gp_felin_ros.robot.goals import Goal, Goals, Tolerances
 from gp_felin_ros.robot.jobs import BLOCK, Job
 from gp_felin_ros.robot.joint_states import Sample, StateAssembler
+from gp_felin_ros.robot.preflight import LEAST_RATE
 from gp_felin_ros.robot.requests import Request, SerialisedTrajectory
 from gp_felin_ros.robot.setpoint import Setpoint
 from gp_felin_ros.robot.waypoints import Waypoints
@@ -18,28 +19,33 @@ __all__ = ["Request", "Supervisor"]
 _AT_ONCE = 500_000_000  # ns
 _OTHER_CLOCK = 3600 * 10**9  # ns; a start further off than this was stamped by another clock
 _MOST_WAITING = 500  # trajectories
-_LEAST_RATE = 5.0  # samples a second, for each 1/s of loop bandwidth
 
 
 class Supervisor:
     """A `Controller` with what a robot needs around it: enabling, trajectories and a watchdog."""
 
     def __init__(self, controller: Controller) -> None:
-        self.controller = controller
-        settings = self._fixed = controller.settings
         self.warnings: dict[str, str] = {}
         """The latest message of each kind. The reader clears it."""
-        self.states = StateAssembler(settings, self.warnings.__setitem__)
         self.clock = SampleClock()
-        self.enabled = settings.start_enabled
+        self.enabled = controller.settings.start_enabled
         self.stale = ""
         """Why there is no usable state; empty while there is."""
-        self.goals = Goals(settings.joints)
-        self._awaits_reference = settings.lockstep and settings.wait_for_reference
+        self.has_commanded = self._commanding = self._stopped = False
+        self.goals = Goals(controller.settings.joints)
         self._requests: deque[tuple[Job[None], Goal | None]] = deque()
-        self.setpoint = Setpoint(controller, exact=self._awaits_reference)
-        self._commanding = self._stopped = False
         self._answers = 0
+        self.adopt(controller)
+
+    def adopt(self, controller: Controller) -> None:
+        """Take another controller of the same joints, before any has commanded."""
+        self.controller = controller
+        settings = self._fixed = controller.settings
+        self.unready = ""
+        """Why control must not begin; empty if it may."""
+        self.states = StateAssembler(settings, self.warnings.__setitem__)
+        self._awaits_reference = settings.lockstep and settings.wait_for_reference
+        self.setpoint = Setpoint(controller, exact=self._awaits_reference)
 
     @property
     def mode(self) -> str:
@@ -57,6 +63,8 @@ class Supervisor:
 
     def enable(self, enabled: bool) -> None:
         """Enabling clears a fault and holds the position of the next state."""
+        if enabled and self.unready:
+            raise InputError(self.unready)
         if enabled and self.mode == "active":
             return
         self.enabled, self._commanding, self._stopped = enabled, False, False
@@ -140,7 +148,10 @@ class Supervisor:
         """The step for the sample at the clock's time; None if disabled or not ready."""
         t, resumed = self.clock.now / 1e9, bool(self.stale)
         self.stale = ""
-        if not self.enabled:
+        if others := self.states.others:
+            self.controller.place_other_joints(others)
+            others.clear()
+        if not self.enabled or self.unready:
             return None
         if self._awaits_reference and not (
             self._commanding and (self._stopped or self.controller.fault)
@@ -153,7 +164,8 @@ class Supervisor:
             self._start_from(t, sample.x)
         if resumed and self._commanding and self.controller.protection:
             self.controller.protection.consistency.note_late("they had stopped, and are back")
-        self._commanding, self._answers = True, self._answers + 1
+        self.has_commanded = self._commanding = True
+        self._answers += 1
         setpoint = self.setpoint
         setpoint.advance(t)
         sensed, effort = sample.highest_derivative, setpoint.feedforward(t)
@@ -188,7 +200,7 @@ class Supervisor:
         # Of a burst only the newest state is answered, but the driver's rate is not to blame.
         share = self._answers / max(self.states.messages, self._answers, 1)
         period, self._answers, self.states.messages = self.controller.period * share, 0, 0
-        needed = _LEAST_RATE * float(self.controller.settings.bandwidth.max())
+        needed = LEAST_RATE * float(self.controller.settings.bandwidth.max())
         if self.mode == "active" and period * needed > 1.0:
             self.warnings["rate"] = (
                 f"states come at {1.0 / period:.0f} Hz, but k_c and lambda need {needed:.0f} Hz"

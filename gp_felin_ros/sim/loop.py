@@ -5,13 +5,16 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gp_felin_ros.control.controller import Controller, Step
+from gp_felin_ros.control.description import read_file
 from gp_felin_ros.control.learner import Event
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.robot.joint_states import Sample
 from gp_felin_ros.robot.supervisor import Request, Supervisor
 from gp_felin_ros.sim.plant import Plant
-from gp_felin_ros.sim.references import ChunkStream
+from gp_felin_ros.sim.references import ChunkStream, sample
 from gp_felin_ros.sim.scenario import Scenario
 
 Change = tuple[int, dict[str, Any]]
@@ -28,6 +31,24 @@ class Tick(NamedTuple):
     """How long the answer took."""
 
 
+def check_reference(scenario: Scenario) -> None:
+    """Raise InputError if the reference takes a joint past its description's limit."""
+    plant = scenario.plant
+    if not plant.mujoco_model:
+        return
+    description = read_file(plant.mujoco_model, plant.xacro_args)
+    description.require(plant.joints)
+    times = np.arange(0.0, min(plant.duration, 100.0), 0.02)
+    for name, positions in zip(plant.joints, sample(scenario.reference, times, 0)[:, :, 0].T):
+        joint = description.joints[name]
+        beyond = np.maximum(joint.lower - positions, positions - joint.upper)
+        if beyond.max() > 1e-3:
+            raise InputError(
+                f"the reference takes {name} to {positions[beyond.argmax()]:.3g}, past its limits "
+                f"of {joint.lower:.4g} and {joint.upper:.4g} in {description.source}"
+            )
+
+
 class Simulation:
     """Iterate it for the ticks. During a tick, `plant` is still at that tick's state.
 
@@ -38,6 +59,7 @@ class Simulation:
         self.scenario = scenario.changed({"lockstep": True})
         self.controller = Controller(self.scenario.controller)
         self.plant = Plant(self.scenario.plant)
+        check_reference(self.scenario)
         self.chunks: list[Request] = []
         """The reference's chunks that were sent for this tick."""
         self._changes = deque(changes)
@@ -62,12 +84,12 @@ class Simulation:
             self.chunks = stream.due(plant.stamp)
             for chunk in self.chunks:
                 supervisor.request(chunk)
-            sample = Sample(*plant.measure())
+            state = Sample(*plant.measure())
             started = time.perf_counter()
             supervisor.set_time(plant.stamp, 0)
-            step = supervisor.answer(sample)
+            step = supervisor.answer(state)
             if step is None:
                 raise InputError(supervisor.warnings["trajectory"])
-            yield Tick(plant.stamp, sample, step, time.perf_counter() - started)
+            yield Tick(plant.stamp, state, step, time.perf_counter() - started)
             supervisor.apply_request()
             plant.advance(step.command.tolist())

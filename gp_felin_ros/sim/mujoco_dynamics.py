@@ -1,23 +1,14 @@
 """A user's MJCF or URDF, simulated by MuJoCo."""
 
 import math
-from pathlib import Path
-from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.errors import InputError, ParameterError
-from gp_felin_ros.files import read_xml, resolve
+from gp_felin_ros.errors import InputError
+from gp_felin_ros.sim.mujoco_model import load, mujoco
+from gp_felin_ros.sim.payload import Payload
 from gp_felin_ros.sim.settings import PlantSettings
-
-try:
-    import mujoco
-except ImportError:
-    raise InputError("mujoco_model needs MuJoCo: pip install mujoco") from None
-
-from gp_felin_ros.sim.payload import Payload  # after the check, as it needs MuJoCo too
 
 _BRAKE = 1e10  # kg·m² or kg of added rotor: the other joints then feel a held one as rigid
 
@@ -27,13 +18,9 @@ class MujocoDynamics:
 
     def __init__(self, settings: PlantSettings) -> None:
         self._settings = settings
-        self._model = model = _load(settings)
+        self._model = model = load(settings)
         model.opt.disableflags |= int(mujoco.mjtDisableBit.mjDSBL_ACTUATION)
         self._longest_step, self._tolerance = model.opt.timestep, model.opt.tolerance
-        simple = (int(mujoco.mjtJoint.mjJNT_HINGE), int(mujoco.mjtJoint.mjJNT_SLIDE))
-        known = [model.joint(i).name for i in range(model.njnt) if model.jnt_type[i] in simple]
-        if missing := [name for name in settings.joints if name not in known]:
-            raise InputError(f"{settings.mujoco_model} has no joint {missing[0]!r}, only {known}")
         joints = [model.joint(name).id for name in settings.joints]
         self._positions, self._dofs = model.jnt_qposadr[joints], model.jnt_dofadr[joints]
         model.dof_armature[self._dofs] += settings.armature
@@ -56,6 +43,10 @@ class MujocoDynamics:
         self._data, self._scratch = mujoco.MjData(model), mujoco.MjData(model)
         mujoco.mj_setConst(model, self._scratch)
         self._data.qpos[self._positions], self._data.qvel[self._dofs] = settings.initial_state.T
+        explicit = model.opt.integrator == mujoco.mjtIntegrator.mjINT_RK4
+        if explicit and np.any(model.dof_invweight0 * model.dof_damping * self._longest_step > 0.5):
+            # An explicit step cannot follow damping this strong against its inertia.
+            model.opt.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
         self._held: list[int] = []
         self._free_inertias = np.empty((2, 0))
 
@@ -131,40 +122,3 @@ class MujocoDynamics:
         mujoco.mj_solveM(model, probe, inverse, np.eye(model.nv))
         gain = inverse.diagonal()[self._dofs]
         return (probe.qacc[self._dofs] - gain * command).tolist(), gain.tolist()
-
-
-def _load(settings: PlantSettings) -> Any:
-    path = resolve(settings.mujoco_model)
-    root = read_xml(path)
-    if settings.fix_other_joints:
-        if root.tag != "robot":
-            raise ParameterError(f"fix_other_joints needs a URDF: remove the joints from {path}")
-        for joint in root.findall("joint"):
-            if joint.get("name") not in settings.joints:
-                joint.set("type", "fixed")
-            for mimic in joint.findall("mimic"):
-                joint.remove(mimic)
-    movable = settings.payload_offset is not None
-    try:
-        if root.tag != "robot":
-            return _compile(path, movable)
-        # Dynamics need no meshes, and MuJoCo reads neither their formats nor package:// paths.
-        for link in root.iter("link"):
-            link[:] = [part for part in link if part.tag not in ("visual", "collision")]
-        model = _compile(ElementTree.tostring(root, encoding="unicode"), movable)
-    except ValueError as error:
-        raise InputError(f"mujoco_model {path}: {error}") from None
-    model.opt.integrator = mujoco.mjtIntegrator.mjINT_RK4
-    return model
-
-
-def _compile(source: Path | str, movable: bool) -> Any:
-    """From a file or its text. `movable` lets centres of mass be moved afterwards."""
-    file, text = isinstance(source, Path), str(source)
-    # Versions that have this switch refuse such a move in a body that they compiled as simple.
-    if movable and hasattr(getattr(mujoco, "MjsBody", None), "simple"):
-        spec = mujoco.MjSpec.from_file(text) if file else mujoco.MjSpec.from_string(text)
-        for body in spec.bodies[1:]:
-            body.simple = False
-        return spec.compile()
-    return mujoco.MjModel.from_xml_path(text) if file else mujoco.MjModel.from_xml_string(text)

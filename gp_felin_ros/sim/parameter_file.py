@@ -56,7 +56,10 @@ def parse_yaml(text: str) -> Any:
 def read_sections(path: Path) -> list[tuple[str, dict[str, Any]]]:
     """Each node pattern in the file, such as `/**/controller`, with its parameters."""
     with open_text(path, MOST_BYTES) as stream:
-        text = stream.read()
+        return sections_of(stream.read(), path)
+
+
+def sections_of(text: str, path: Path) -> list[tuple[str, dict[str, Any]]]:
     try:
         return list(_sections(parse_yaml(text), ""))
     except InputError as error:
@@ -84,16 +87,16 @@ def write_parameters(path: Path, nodes: Mapping[str, Mapping[str, Any]]) -> None
 
 def parameters_yaml(nodes: Mapping[str, Mapping[str, Any]]) -> str:
     """Each node's portable values, for any namespace."""
-
-    def text(value: Any) -> str:
-        if isinstance(value, list):
-            return "[" + ", ".join(map(text, value)) + "]"
-        if isinstance(value, float):
-            return yaml.safe_dump([value], default_flow_style=True).strip()[1:-1]
-        return json.dumps(value, ensure_ascii=False)
-
     lines = []
     for node, values in nodes.items():
         lines += [f"/**/{node}:", "  ros__parameters:"]
-        lines += [f"    {name}: {text(value)}" for name, value in values.items()]
+        lines += [f"    {name}: {yaml_value(value)}" for name, value in values.items()]
     return "\n".join(lines) + "\n"
+
+
+def yaml_value(value: Any) -> str:
+    if isinstance(value, list):
+        return "[" + ", ".join(map(yaml_value, value)) + "]"
+    if isinstance(value, float):
+        return yaml.safe_dump([value], default_flow_style=True).strip()[1:-1]
+    return json.dumps(value, ensure_ascii=False)

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-import mujoco
 import numpy as np
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.errors import InputError
+from gp_felin_ros.sim.mujoco_model import mujoco
 
 
 class Payload:

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from gp_felin_ros.control.description import is_description
 from gp_felin_ros.control.settings import ROBOT_SETTINGS, ControllerSettings
 from gp_felin_ros.errors import InputError, ParameterError
 from gp_felin_ros.files import share_directory
 from gp_felin_ros.parameters import SystemSettings, suggestion
-from gp_felin_ros.sim.parameter_file import parse_yaml, read_sections
+from gp_felin_ros.sim.parameter_file import parse_yaml, read_sections, sections_of
 from gp_felin_ros.sim.settings import (
     MonitorSettings,
     PlantSettings,
@@ -44,9 +45,22 @@ def read(name: str | Path) -> Parameters:
     path = shipped().get(str(name), Path(name).expanduser())
     if not path.exists():
         raise InputError(f"no scenario or file {str(name)!r}; there are {', '.join(shipped())}")
+    return _parameters(read_sections(path), path)
+
+
+def robot_file(robot: str, changes: Mapping[str, Any]) -> str:
+    """The text of a checked parameter file for a URDF, xacro or MJCF, with `changes` in it."""
+    from gp_felin_ros.sim.starter import starter
+
+    text = starter(robot, override({node: {} for node in NODES}, changes))
+    Scenario.of(_parameters(sections_of(text, Path(robot)), Path(robot)))
+    return text
+
+
+def _parameters(sections: list[tuple[str, dict[str, Any]]], path: Path) -> Parameters:
     parameters: Parameters = {node: {} for node in NODES}
     try:
-        for pattern, values in sorted(read_sections(path), key=lambda s: not s[0].endswith("*")):
+        for pattern, values in sorted(sections, key=lambda s: not s[0].endswith("*")):
             node = pattern.rpartition("/")[2].lower()
             if node not in (*NODES, "*", "**"):
                 raise ParameterError(f"unknown node {node!r}{suggestion(node, NODES)}")
@@ -65,8 +79,19 @@ def read(name: str | Path) -> Parameters:
 
 def robot_parameters(name: str | Path, changes: Mapping[str, Any] | None = None) -> Parameters:
     """Checked parameters for real joints. The file may be a scenario that was simulated before."""
+    if is_description(name):
+        raise InputError(f"config is a parameter file: `gp-felin init {name}` writes one to check")
     given = override(read(name), {"lockstep": False, **(changes or {})})
-    if missing := [key for key in ROBOT_SETTINGS if key not in given["controller"]]:
+    own = given["controller"]
+    missing = [key for key in ROBOT_SETTINGS if key not in own]
+    if missing and not (own.get("urdf") or own.get("robot_description")):
+        own.setdefault("wait_for_description", True)
+    if (
+        str(own.get("wait_for_description")).lower() != "false"
+        and own.get("model", "joint") == "joint"
+    ):
+        missing = [key for key in missing if key not in ("inertia", "effort_limit")]
+    if missing:
         raise ParameterError(f"{name}: a robot's configuration must set {', '.join(missing)}")
     nodes = ("controller", "monitor", "recorder")
     return {node: NODES[node].parse(given[node]).portable() for node in nodes}
@@ -75,7 +100,7 @@ def robot_parameters(name: str | Path, changes: Mapping[str, Any] | None = None)
 def override(parameters: Parameters, changes: Mapping[str, Any]) -> Parameters:
     """`parameters` with `changes`. A name is `node.name`, or bare: then the controller's first.
 
-    A bare `seed` is both the plant's and the reference's.
+    A bare `seed`, `gravity` or `xacro_args` goes to every node that has one.
     """
     changed = {node: dict(values) for node, values in parameters.items()}
     for key, value in changes.items():
@@ -83,7 +108,7 @@ def override(parameters: Parameters, changes: Mapping[str, Any]) -> Parameters:
         if node and node not in NODES:
             raise ParameterError(f"unknown node {node!r}{suggestion(node, NODES)}")
         owners = _owners(name, node or "*")
-        for owner in owners if name in (*_SHARED, "seed") else owners[:1]:
+        for owner in owners if name in (*_SHARED, "seed", "gravity", "xacro_args") else owners[:1]:
             changed[owner][name] = value
     return changed
 
@@ -106,6 +131,13 @@ def _owners(name: str, node: str) -> list[str]:
     return owners
 
 
+def _has_no_rotors(parameters: Parameters) -> bool:
+    """Whether the controller would guess at rotors that the simulated URDF was not given."""
+    own, plant = parameters["controller"], parameters["plant"]
+    is_urdf = str(plant.get("mujoco_model")).lower().endswith((".urdf", ".xacro"))
+    return is_urdf and bool(own.get("urdf")) and "inertia" not in own and "armature" not in plant
+
+
 @dataclass(frozen=True)
 class Scenario:
     """Checked settings of the nodes that make the loop."""
@@ -118,6 +150,10 @@ class Scenario:
 
     @classmethod
     def load(cls, name: str | Path, changes: Mapping[str, Any] | None = None) -> Scenario:
+        """From a shipped name, a parameter file, or a robot's URDF, xacro or MJCF."""
+        if is_description(name):
+            text, path = robot_file(str(name), changes or {}), Path(name)
+            return cls.of(_parameters(sections_of(text, path), path))
         return cls.of(override(read(name), changes or {}))
 
     @classmethod
@@ -128,6 +164,8 @@ class Scenario:
             values = {"lockstep": True, **parameters[node]}
             values.pop("use_sim_time", None)  # no node reads the ROS clock in a simulation
             if node == "controller":
+                if _has_no_rotors(parameters):
+                    values.setdefault("rotor_inertia", 0.0)
                 values = {"start_enabled": True, "wait_for_reference": True, **values}
                 if str(values["lockstep"]).lower() == "true":
                     values.setdefault("command_type", "joint_state")

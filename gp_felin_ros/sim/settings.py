@@ -10,10 +10,12 @@ from gp_felin_ros.errors import ParameterError
 from gp_felin_ros.parameters import (
     FLAG,
     LIMIT,
+    NAMES,
     NON_NEGATIVE,
     NUMBER,
     POSITIVE,
     TEXT,
+    VECTOR,
     Kind,
     SystemSettings,
     choice,
@@ -44,7 +46,12 @@ class PlantSettings(SystemSettings):
         "gp_felin_ros.sim.examples:paper_f", TEXT, "f(x) of each joint, as `module:function`."
     )
     g: str = parameter("gp_felin_ros.sim.examples:paper_g", TEXT, "g(x), likewise.")
-    mujoco_model: str = parameter("", TEXT, "An MJCF or URDF file, in place of `f` and `g`.")
+    mujoco_model: str = parameter("", TEXT, "A URDF, xacro or MJCF file, in place of `f` and `g`.")
+    xacro_args: tuple[str, ...] = parameter([], NAMES, "Of that file, each as `NAME:=VALUE`.")
+    gravity: Array | None = parameter(None, VECTOR, "MuJoCo: in place of the model's own, m/s².")
+    contacts: bool = parameter(
+        True, FLAG, "MuJoCo: false simulates an MJCF's rigid tree alone, as is done for a URDF."
+    )
     initial_state: Array = parameter(
         0.0, several(NUMBER), "Position and its derivatives, for all joints or for each."
     )
@@ -102,7 +109,7 @@ class PlantSettings(SystemSettings):
         0.0, NON_NEGATIVE, "MuJoCo: each body's mass and inertia are off by up to this share."
     )
     fix_other_joints: bool = parameter(
-        False, FLAG, "MuJoCo, from a URDF: joints not in `joints` are fixed at zero, not limp."
+        True, FLAG, "MuJoCo: a free base, and joints not in `joints`, are fixed at zero."
     )
     payload_mass: float = parameter(0.0, NUMBER, "MuJoCo: mass gained at `payload_time`, kg.")
     payload_time: float = parameter(0.0, NON_NEGATIVE, "When the payload comes, s.")

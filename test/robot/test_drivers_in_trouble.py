@@ -230,11 +230,13 @@ def test_a_sender_that_schedules_ahead_does_not_undo_a_stop():
 
 @pytest.mark.parametrize(
     ("limit", "push"),
-    [({"velocity_limit": 1.0}, 0.0), ({"error_limit": 0.05}, 9.0), ({"force_limit": 2.0}, 3.0)],
+    [({"velocity_limit": 1.0}, 20.0), ({"error_limit": 0.05}, 9.0), ({"force_limit": 2.0}, 3.0)],
 )
 def test_on_fault_hold_brakes_and_holds(robot, limit, push):
-    run = robot("push", fault_size=push or 1e-9, fault_duration=0.1, on_fault="hold", **limit)
-    run.move(1.5, 1.0 if not push else 2.5).run(3.0)
+    run = robot(
+        "push", fault_size=push, fault_duration=0.1 if push < 10 else 0.02, on_fault="hold", **limit
+    )
+    run.move(1.5, 2.5).run(3.0)
     assert next(iter(limit)) in run.controller.fault
     assert run.controller.holding
     assert top_speed(run, 6.0) < 0.02

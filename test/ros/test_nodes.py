@@ -120,6 +120,10 @@ def test_two_namespaces_do_not_interfere(graph):
 def test_the_reference_lists_every_topic_and_service(graph, tmp_path):
     page = (Path(__file__).parents[2] / "docs/reference.md").read_text("utf-8")
     listed = set(re.findall(r"^\| `/?(\S+)` \| (\w+)/(\w+) \|", page, re.MULTILINE))
+    # The action node needs control_msgs, and only some settings ask for a description.
+    listed -= {
+        each for each in listed if each[1] == "control_msgs" or each[0] == "robot_description"
+    }
     scenario = Scenario.load("paper_s2", {"bag": str(tmp_path / "bag")})
     graph.start_scenario(scenario, scenario.parameters)
 

@@ -30,7 +30,7 @@ class Bandwidth:
     def __init__(self, settings: ControllerSettings, reach: Array) -> None:
         self.reach = reach
         """The acceleration that the effort limit gives, by the inertia as last measured."""
-        self._share = 1.0 if settings.urdf or len(reach) == 1 else _IF_COUPLED
+        self._share = 1.0 if settings.described or len(reach) == 1 else _IF_COUPLED
         self.tone = np.zeros((2, len(reach)))
         """The frequency and the acceleration of the probe's tone, which is no oscillation."""
         self._planned = self._jolt = np.zeros(len(reach))

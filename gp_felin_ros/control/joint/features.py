@@ -46,11 +46,11 @@ class JointFeatures:
         self._count, self._slides = count, order > 1
         self._spreads: list[Array] = []
         # A URDF leaves little of what depends on position alone.
-        unknown = 0.05 * scale if settings.urdf else scale
+        unknown = 0.05 * scale if settings.described else scale
         self._add(np.zeros((count, BIAS)))
         self._add(0.03 * scale + 0.07 * unknown)
 
-        distances = range(1, 1 + (0 if settings.urdf else min(_NEIGHBOURS, count - 1)))
+        distances = range(1, 1 + (0 if settings.described else min(_NEIGHBOURS, count - 1)))
         others = np.arange(count)[:, None] + [0, *distances, *(-each for each in distances)]
         present, others = (others >= 0) & (others < count), others % count
         coupling = 0.5 * np.minimum(settings.inertia[others] / settings.inertia[:, None], 1.0)
@@ -58,15 +58,16 @@ class JointFeatures:
         cells = np.arange(count * (order + 1)).reshape(count, -1)
         self._cells = np.hstack([cells[:, :-1], cells[others, -1]])
         self._add(0.1 * unknown * (settings.periods[:, :1] == 0))
-        self._add(np.tile(0.03 * scale, order - 1))
+        viscous, dry = _losses(settings)
+        self._add(np.tile(np.hypot(0.03 * scale, viscous), order - 1))
         self.inertia = self._add((settings.gain_std or 0.7) * coupling * present).start
 
         gravity, (rates, spectrum) = (
-            _gravity_waves(count, bool(settings.urdf)),
+            _gravity_waves(count, settings.described),
             _harmonics(settings),
         )
         angles = np.abs(gravity).sum(axis=2)
-        pull = unknown if settings.urdf else np.hypot(unknown, _WEAK_MOTOR)
+        pull = unknown if settings.described else np.hypot(unknown, _WEAK_MOTOR)
         pull = (0.3 if count == 1 else 0.1) * pull * (angles > 0) / np.maximum(angles, 1)
         self._first_wave = self._add(pull.repeat(2, axis=1)).start
         self.stationary = self._add((0.01 * unknown * spectrum).repeat(2, axis=1))
@@ -74,7 +75,8 @@ class JointFeatures:
         self._waves = waves.repeat(2, axis=1).reshape(-1, count).T.copy()
         self._phases = np.tile([0.0, 0.5 * np.pi], self._waves.shape[1] // 2)
 
-        self.dry_friction = self._add(np.tile(0.03 * scale, len(SLIP_SPEEDS) * self._slides))
+        dry = np.hypot(0.03 * scale, 0.5 * dry)
+        self.dry_friction = self._add(np.tile(dry, len(SLIP_SPEEDS) * self._slides))
         self._add(np.hstack([0.005 * scale, np.full((count, 1), 0.05)])[:, : 2 * self._slides])
         self.std = np.hstack(self._spreads)
         """The prior's, shape (joints, p)."""
@@ -100,6 +102,18 @@ class JointFeatures:
         start = sum(each.shape[1] for each in self._spreads)
         self._spreads.append(spread)
         return slice(start, start + spread.shape[1])
+
+
+def _losses(settings: ControllerSettings) -> Array:
+    """The description's damping and friction, shape (2, joints, 1). They only widen the prior,
+    since they are often there to calm a simulator.
+    """
+    if not settings.description:
+        return np.zeros((2, len(settings.joints), 1))
+    joints = map(settings.description.joints.__getitem__, settings.joints)
+    return (np.transpose([(each.damping, each.friction) for each in joints]) / settings.inertia)[
+        ..., None
+    ]
 
 
 def _gravity_waves(count: int, has_urdf: bool) -> Array:

@@ -61,15 +61,15 @@ class JointModel:
 
     def __init__(self, settings: ControllerSettings) -> None:
         self.prior_gain, self.reach = settings.prior_gain, reach(settings)
-        self.features = JointFeatures(settings)
         self._order, self._inertia = settings.order, settings.inertia
         self._signed_inertia = 1.0 / self.prior_gain
         self._no_body = np.zeros((len(settings.joints), 0))
         self.body = None
-        if settings.urdf:
+        if settings.described:
             from gp_felin_ros.control.joint.rigid_body import RigidBody
 
             self.body = RigidBody(settings)
+        self.features = JointFeatures(settings)
 
     def prior(self) -> JointProcess:
         shared = self.body.parameter_std if self.body else np.zeros(0)

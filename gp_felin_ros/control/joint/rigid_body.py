@@ -1,46 +1,114 @@
-"""Rigid-body dynamics from a URDF, by Pinocchio."""
+"""Rigid-body dynamics from a description, by Pinocchio."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.description import Description
+from gp_felin_ros.control.description.tree import STANDARD_GRAVITY
 from gp_felin_ros.control.settings import ControllerSettings
-from gp_felin_ros.errors import InputError
-from gp_felin_ros.files import read_xml, resolve
+from gp_felin_ros.optional import require
 
-try:
-    import pinocchio
-except ImportError:
-    raise InputError("urdf needs Pinocchio: pip install pin, or ros-DISTRO-pinocchio") from None
+pinocchio = require("pinocchio", "A robot description")
 
 _LINK_DOUBT = 0.15  # of a link's mass
 _PAYLOAD = 0.1  # of the mass that moves
 _GRIP = 0.1  # m from the last joint to what it carries
 
 
+class Links:
+    """The dynamics of the links, as the listed joints feel them.
+
+    All joints are at q = S q_listed + q_rest, and the listed ones take Sᵀ of all efforts. S holds
+    the mimic joints. An unlisted joint stands at zero until `place` puts it elsewhere.
+    """
+
+    def __init__(self, description: Description, joints: Sequence[str], gravity: Any) -> None:
+        description.require(joints)
+        followers = description.followers(joints)
+        driven = {*joints, *followers}
+        carrying = {each for name in driven for each in description.chain(name)}
+        felt = [
+            name
+            for name in description.movable
+            if name in carrying or driven.intersection(description.chain(name))
+        ]
+        self.model = model = pinocchio.buildModelFromXML(description.urdf(felt))
+        model.gravity.linear = np.array(gravity, dtype=float)
+        self._data, self.ids = model.createData(), [model.getJointId(name) for name in joints]
+        places = {name: model.idx_vs[model.getJointId(name)] for name in felt}
+        self._map, self._rest = np.zeros((model.nv, len(joints))), np.zeros(model.nv)
+        self._map[[places[name] for name in joints], range(len(joints))] = 1.0
+        for name, (leader, multiplier, offset) in followers.items():
+            self._map[places[name], joints.index(leader)] = multiplier
+            self._rest[places[name]] = offset
+        self._spread, self._gather = self._map.T.copy(), self._map.T.copy()
+        self.others = {name: place for name, place in places.items() if name not in driven}
+        """The unlisted joints that the listed ones feel."""
+        self._ties = description.followers(
+            [*joints, *(n for n in self.others if not description.joints[n].mimic)]
+        )
+        self._upper = np.triu(np.ones((model.nv, model.nv)), 1)
+
+    def place(self, positions: Mapping[str, float]) -> None:
+        """Say where some of the `others` are. Their mimic joints go with them."""
+        for name, place in self.others.items():
+            if name in positions:
+                self._rest[place] = positions[name]
+            elif (tie := self._ties.get(name)) and tie.leader in positions:
+                self._rest[place] = tie.multiplier * positions[tie.leader] + tie.offset
+
+    def effort(self, motion: Array) -> Array:
+        """`motion` is position, velocity and acceleration, shape (joints, 3)."""
+        q, v, a = motion.T.dot(self._spread)
+        return self._gather.dot(pinocchio.rnea(self.model, self._data, q + self._rest, v, a))
+
+    def regressor(self, motion: Array) -> Array:
+        """The effort for a unit of each of ten parameters a body, shape (joints, 10 · bodies)."""
+        q, v, a = motion.T.dot(self._spread)
+        matrix = pinocchio.computeJointTorqueRegressor(self.model, self._data, q + self._rest, v, a)
+        return self._gather.dot(matrix.reshape(len(q), -1))
+
+    def mass_matrix(self, position: Array) -> Array:
+        q = self._map.dot(position) + self._rest
+        full = pinocchio.crba(self.model, self._data, q).reshape(len(q), -1)
+        above = full * self._upper  # Pinocchio 2 fills no more than this and the diagonal
+        return self._gather.dot(above + above.T + np.diag(full.diagonal())).dot(self._map)
+
+
+def links_of(settings: ControllerSettings) -> Links:
+    description = settings.description
+    assert description
+    gravity = description.gravity if settings.gravity is None else settings.gravity
+    return Links(description, settings.joints, gravity)
+
+
 class RigidBody:
     """Effort is linear in ten parameters a link: mass, first moments and inertia tensor.
 
-    The URDF's other joints stay at zero. URDFs leave out the rotors, which dominate a wrist.
-    Whatever `inertia` states beyond the links' own, in the zero pose, is taken as theirs.
+    URDFs leave out the rotors, which dominate a wrist. Unless `rotor_inertia` gives them, whatever
+    `inertia` states beyond the links' own, in the zero pose, is taken as theirs.
     """
 
     def __init__(self, settings: ControllerSettings) -> None:
-        self._model = model = _load(settings)
-        self._data = model.createData()
-        self._theirs = np.array([model.idx_vs[model.getJointId(name)] for name in settings.joints])
-        self._ours = np.argsort(self._theirs)
-        self._cells = np.ix_(self._theirs, self._theirs)
-        self.rotors = np.zeros(model.nv)
-        links = self.mass_matrix(np.zeros(model.nv)).diagonal()
-        self.rotors = np.maximum(settings.inertia - links, 0.0)
+        self.links = links = self._weighed = links_of(settings)
+        if settings.gravity is not None and not settings.gravity.any() and settings.description:
+            # A drive that adds gravity itself knows nothing of a payload's weight.
+            self._weighed = Links(settings.description, settings.joints, STANDARD_GRAVITY)
+        own = links.mass_matrix(np.zeros(len(settings.joints))).diagonal()
+        self.rotors = np.maximum(settings.inertia - own, 0.0)
+        if settings.rotor_inertia is not None:
+            self.rotors = settings.rotor_inertia
 
-        bodies, parents = list(model.inertias)[1:], set(model.parents)
+        model, listed = links.model, sorted(links.ids)
+        bodies = list(model.inertias)[1:]
         self._parameters = np.concatenate([body.toDynamicParameters() for body in bodies])
-        tips = np.array([link not in parents for link in range(1, model.njoints)])
-        total = max(sum(body.mass for body in bodies), 1e-3)
+        self._columns = np.add.outer(10 * (np.array(listed) - 1), np.arange(10)).ravel()
+        beyond = [set(model.subtrees[link]) for link in listed]
+        tips = np.array([len(each.intersection(listed)) == 1 for each in beyond])
+        total = max(sum(bodies[link - 1].mass for link in set.union(*beyond)), 1e-3)
         carried = _parameter_sizes(_PAYLOAD * total, _GRIP)
         self.payload = np.flatnonzero(np.repeat(tips, 10))
         """The parameters that a payload changes: those of each link that carries no other."""
@@ -48,32 +116,32 @@ class RigidBody:
         self.parameter_std = np.concatenate(
             [
                 _parameter_sizes(_LINK_DOUBT * max(body.mass, 1e-3 * total), _size(body))
-                for body in bodies
+                for body in (bodies[link - 1] for link in listed)
             ]
         )
         """How far each parameter may be from the URDF's, an unstated tool included."""
         self.parameter_std[self.payload] += self.payload_std
 
+    def place(self, positions: Mapping[str, float]) -> None:
+        self.links.place(positions)
+        self._weighed.place(positions)
+
     def effort(self, state: Array, acceleration: Array) -> Array:
         """Inverse dynamics at `state`, shape (joints, 2)."""
-        position, velocity = state[self._ours].T.copy()
-        links = pinocchio.rnea(
-            self._model, self._data, position, velocity, acceleration[self._ours]
-        )
-        return links[self._theirs] + self.rotors * acceleration
+        motion = np.concatenate([state, acceleration[:, None]], axis=1)
+        return self.links.effort(motion) + self.rotors * acceleration
 
     def regressor(self, motion: Array) -> tuple[Array, Array]:
         """The effort for a unit of each parameter, (joints, 10 · joints); and the URDF's own."""
-        position, velocity, acceleration = motion[self._ours].T.copy()
-        matrix = pinocchio.computeJointTorqueRegressor(
-            self._model, self._data, position, velocity, acceleration
-        ).reshape(len(motion), -1)[self._theirs]
-        return matrix, matrix.dot(self._parameters) + self.rotors * motion[:, 2]
+        matrix = self._weighed.regressor(motion)
+        weighs = self._weighed is self.links
+        own = matrix.dot(self._parameters) if weighs else self.links.effort(motion)
+        if matrix.shape[1] > len(self._columns):
+            matrix = matrix.take(self._columns, axis=1)
+        return matrix, own + self.rotors * motion[:, 2]
 
     def mass_matrix(self, position: Array) -> Array:
-        links = pinocchio.crba(self._model, self._data, position[self._ours])
-        upper = np.triu(links.reshape(len(position), -1))  # Pinocchio 2 fills no more
-        return (upper + np.triu(upper, 1).T)[self._cells] + np.diag(self.rotors)
+        return self.links.mass_matrix(position) + np.diag(self.rotors)
 
 
 def _parameter_sizes(mass: float, length: float) -> Array:
@@ -84,24 +152,3 @@ def _size(body: Any) -> float:
     """The root-mean-square distance of a link's mass from its joint, and at least 5 cm."""
     spread = 0.5 * np.trace(body.inertia) / max(body.mass, 1e-9)
     return max(float(np.sqrt(body.lever.dot(body.lever) + max(spread, 0.0))), 0.05)
-
-
-def _load(settings: ControllerSettings) -> Any:
-    path = resolve(settings.urdf)
-    root = read_xml(path)
-    for joint in root.findall("joint"):
-        if joint.get("name") not in settings.joints:
-            joint.set("type", "fixed")
-        elif joint.get("type") == "continuous":  # an angle, not Pinocchio's cosine and sine
-            joint.set("type", "revolute")
-            if joint.find("limit") is None:
-                ElementTree.SubElement(joint, "limit", effort="0", velocity="0")
-        joint[:] = [part for part in joint if part.tag != "mimic"]
-    try:
-        model = pinocchio.buildModelFromXML(ElementTree.tostring(root, encoding="unicode"))
-    except ValueError as error:
-        raise InputError(f"urdf {path}: {error} Run xacro first if it needs that.") from None
-    for name in settings.joints:
-        if not model.existJointName(name) or model.joints[model.getJointId(name)].nq != 1:
-            raise InputError(f"urdf {path} has no revolute or prismatic joint {name!r}")
-    return model
