@@ -1,120 +1,77 @@
-"""A whole Controller.step with the real-joint defaults, at a full budget of 200 points."""
+"""The CPU time of a whole Controller.step with the real-joint defaults, every step counted."""
 
 import gc
 import time
-from concurrent.futures import Executor, Future
+import tracemalloc
 
 import numpy as np
 
 from benchmarks.peers import Sklearn, problem
 from benchmarks.timing import median_time, table
+from benchmarks.trial import exact_reference
 from gp_felin_ros import Controller
+from gp_felin_ros.sim.plant import Plant
+from gp_felin_ros.sim.scenario import Scenario
 
-PERIOD = 0.002
-SAMPLES, RUNS = 30_000, 3
-
-
-class Beside(Executor):
-    """Stands for the worker process: it runs a job off the clock, and delivers it 0.2 s later."""
-
-    def __init__(self):
-        self._jobs = []
-
-    def submit(self, function, /, *arguments):
-        self._jobs.append([100, Future(), function, arguments])
-        return self._jobs[-1][1]
-
-    def tick(self):
-        for job in self._jobs:
-            job[0] -= 1
-        if self._jobs and self._jobs[0][0] <= 0:
-            _, future, function, arguments = self._jobs.pop(0)
-            future.set_result(function(*arguments))
+SAMPLES = 15_000
+ROBOTS = "package://example-robot-data/robots/"
+PANDA, TALOS = ROBOTS + "panda_description/urdf/panda.urdf", ROBOTS + "talos_data/robots/talos_reduced.urdf"
 
 
-class Rig:
-    """Coupled joints with friction and cogging, on a reference that never repeats."""
-
-    def __init__(self, joints, period=PERIOD):
-        self._random, self._period = np.random.default_rng(0), period
-        self._rates = self._random.uniform(0.6, 2.5, (joints, 2))
-        self.x, self.t, self._held = np.zeros((joints, 2)), 0.0, np.zeros(joints)
-        self._table, self._first = np.empty((0, joints, 3)), 0
-
-    def reference(self, t):
-        """Read from a table, so that the figures are the controller's and not the reference's."""
-        return self._table[round(2 * t / PERIOD) - self._first]
-
-    def plan(self):
-        """Keep the table ahead of the time."""
-        now = round(2 * self.t / PERIOD)
-        if now + 8000 > self._first + len(self._table):
-            angles = np.arange(now, now + 50_000)[:, None, None] * PERIOD / 2 * self._rates
-            waves = (1 - np.cos(angles), self._rates * np.sin(angles))
-            waves += (self._rates**2 * np.cos(angles),)
-            self._table, self._first = np.stack(waves, axis=-1).sum(axis=2), now
-
-    def sense(self):
-        return self.x + self._random.standard_normal(self.x.shape) * (1e-5, 5e-4)
-
-    def apply(self, command):
-        """Let a period pass under the last command, and take this one for the next."""
-        (q, v), period = self.x.T, self._period
-        load = np.sin(q) + 0.3 * np.sin(q.sum()) + 0.1 * np.sin(9 * q) * (1 + 0.3 * v)
-        a = (self._held - load - 0.1 * v - 0.1 * np.tanh(v / 0.02)) / 0.15
-        self.x = np.column_stack([q + period * (v + 0.5 * period * a), v + period * a])
-        self._held, self.t = command.copy(), self.t + period
+def scenarios():
+    """At 1 kHz. Those from a description have all guards on, as `gp-felin init` sets them."""
+    fast = {"rate": 1000, "duration": SAMPLES / 1000}
+    yield "pendulum, five settings", Scenario.load("pendulum", fast | {"payload_time": 8})
+    yield "Panda, five settings and its URDF", Scenario.load("pick_and_place", fast)
+    yield "Panda, all guards", Scenario.load(PANDA, fast)
+    arms = [f"arm_{side}_{i}_joint" for side in ("left", "right") for i in range(1, 8)]
+    yield "Talos's arms, all guards", Scenario.load(TALOS, fast | {"joints": arms})
+    yield "Talos, all guards", Scenario.load(TALOS, fast)
 
 
-def closed_loop(joints, samples, **changes):
-    """Yields the controller, the step and its duration, a sample."""
-    worker, rig = Beside(), Rig(joints)
-    settings = {"joints": [f"j{i}" for i in range(joints)], "inertia": 0.1, "effort_limit": 10.0}
-    controller = Controller.from_parameters(settings | {"k_c": 20, "lambda": 10} | changes, worker)
-    for _ in range(samples):
-        rig.plan()
-        x, t = rig.sense(), rig.t
-        started = time.perf_counter()
-        step = controller.step(t, x, rig.reference)
-        yield controller, step, time.perf_counter() - started
-        rig.apply(step.command)
-        worker.tick()
+def recorded(scenario):
+    """A closed-loop run's inputs. Replaying them times the controller without the plant."""
+    plant, controller = Plant(scenario.plant), Controller(scenario.controller)
+    exact, inputs = exact_reference(scenario.reference), []
+    for t in (np.arange(SAMPLES) / 1000).tolist():
+        asked, x = {}, plant.measure()[0]
+        step = controller.step(t, x, lambda s, asked=asked: asked.setdefault(s, exact(s)))
+        plant.advance(step.command.tolist())
+        inputs.append((t, x, asked.__getitem__))
+    return inputs
 
 
-def measure(joints):
-    """Durations of the steps at a full budget, and which of them took a point.
-
-    Also that of a scikit-learn prediction, timed in between, since a machine's speed drifts.
-    """
-    inputs, targets, query = problem(200, 2 * joints)
-    rows, peer, yardsticks = [], Sklearn(inputs, targets), []
+def measure(scenario):
+    """Each step's time, and a scikit-learn prediction's: in between, as a machine's speed drifts."""
+    inputs, (points, targets, query) = recorded(scenario), problem(200, 2 * len(scenario.plant.joints))
+    peer, controller, times, yardsticks = Sklearn(points, targets), Controller(scenario.controller), [], []
     gc.disable()  # as the node does
-    for _, step, seconds in closed_loop(joints, 10 * SAMPLES):
-        if rows or step.points == 200:
-            rows.append((seconds, step.event, step.points))
-        if len(rows) % 3000 == 1500:
-            yardsticks.append(median_time(lambda: peer.predict(query), 0.05))
-        if len(rows) == SAMPLES:
-            break
+    for index, arguments in enumerate(inputs):
+        started = time.thread_time()
+        controller.step(*arguments)
+        times.append(time.thread_time() - started)
+        if index % 1500 == 750:
+            yardsticks.append(median_time(lambda: peer.predict(query), 0.03, time.thread_time))
     gc.enable()
-    return *np.array(rows).T, yardsticks
+    tracemalloc.start()
+    controller = Controller(scenario.controller)
+    for arguments in inputs[:3000]:
+        controller.step(*arguments)
+    memory = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return 1e6 * np.array(times), 1e6 * np.median(yardsticks), memory / 1e6
 
 
 def main():
     rows = []
-    for joints in (1, 7):
-        runs, events, points, yardsticks = zip(*(measure(joints) for _ in range(RUNS)))
-        # The runs do the same work, so a step's quickest time is free of the machine's pauses.
-        median, tail = np.percentile(np.min(runs, axis=0), [50, 99.9])
-        yardstick, raw_tail = np.median(np.min(yardsticks, axis=0)), np.percentile(runs, 99.9)
-        times = [f"{1e6 * each:.0f}" for each in (median, tail, raw_tail, yardstick)]
-        counts = [f"{np.median(points):.0f}", f"{events[0].sum():.0f}"]
-        ratios = [f"{median / yardstick:.2f}", f"{tail / median:.1f}"]
-        rows.append([joints, *counts, *times, *ratios])
+    for name, scenario in scenarios():
+        times, yardstick, memory = measure(scenario)
+        median, tail = np.percentile(times, [50, 99.9])
+        figures = [round(each) for each in (median, times.mean(), tail, yardstick)]
+        rows.append([name, len(scenario.plant.joints), *figures, median / yardstick, tail / median, memory])
     table(
-        f"Controller.step over {SAMPLES:,} samples, each the quickest of {RUNS} runs, µs",
-        "joints|points|events|median|p99.9|p99.9 of all runs|scikit-learn|median ÷ that|"
-        "p99.9 ÷ median",
+        f"CPU time of each of {SAMPLES:,} steps, µs",
+        "robot|joints|median|mean|p99.9|scikit-learn|median ÷ that|p99.9 ÷ median|peak memory, MB",
         rows,
     )
 

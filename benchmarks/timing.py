@@ -7,14 +7,14 @@ import time
 from joblib import Parallel, delayed
 
 
-def median_time(action, seconds=0.5):
+def median_time(action, seconds=0.5, clock=time.perf_counter):
     """Of one call, over at least five calls and so many `seconds`."""
     action()
     times, end = [], time.perf_counter() + seconds
     while len(times) < 5 or time.perf_counter() < end:
-        started = time.perf_counter()
+        started = clock()
         action()
-        times.append(time.perf_counter() - started)
+        times.append(clock() - started)
     return statistics.median(times)
 
 

@@ -24,6 +24,7 @@ from gp_felin_ros.sim.choreography import MOVE_TIME, choose_box
 from gp_felin_ros.sim.parameter_file import yaml_value
 
 _GRIPPER = re.compile("finger|gripper|thumb|knuckle|jaw", re.IGNORECASE)
+_QUICKEST_DAMPING = 0.005  # s: inertia over damping
 _SHAPING = (
     *("joints", "xacro_args", "gravity", "effort_limit", "inertia", "rotor_inertia"),
     *("position_min", "position_max", "velocity_limit"),
@@ -41,9 +42,14 @@ def starter(robot: str, changes: Mapping[str, Mapping[str, Any]]) -> str:
     )
     description = read_file(robot, arguments)
     given = {"joints": given.get("joints") or _own_joints(description), **given, "urdf": robot}
-    settings = completed(ControllerSettings.parse(given))
+    settings = ControllerSettings.parse(given)
     links = links_of(settings)
     rated = ratings(settings, links)
+    if not (settings.states("inertia") or settings.states("rotor_inertia")):
+        # So much damping on so little inertia can only come from a gear, which has a rotor too.
+        geared = _QUICKEST_DAMPING * stated(settings, "damping") * (stated(settings, "rotor") == 0)
+        settings = settings.extended({"rotor_inertia": rounded(np.maximum(rated.rotor, geared))})
+    settings = completed(settings)
     if not settings.states("velocity_limit") or np.isinf(settings.velocity_limit).any():
         settings = settings.extended({"velocity_limit": rated.velocity.tolist()})
     effort, rotor = settings.effort_limit, settings.rotor_inertia
