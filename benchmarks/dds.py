@@ -16,25 +16,24 @@ import numpy as np
 import rclpy
 from sensor_msgs.msg import JointState
 
-from benchmarks.step import Rig
+from benchmarks.light_rig import Rig
 from benchmarks.timing import table
 from gp_felin_ros.cli.processes import isolated_environment, start_node, stop
+from gp_felin_ros.configuration.parameter_file import write_parameters
 from gp_felin_ros.nodes.base import best_effort, nanoseconds
 from gp_felin_ros.nodes.executor import Executor
 from gp_felin_ros.nodes.messages import JointStatePublisher
-from gp_felin_ros.sim.parameter_file import write_parameters
 
-WARM_UP, SECONDS = 10, 60
-SUBJECTS = {
+WARM_UP, SECONDS = 8, 60
+_NODES = {
     "echo": [],
-    "controller": ["controller", "reference"],
+    "alone": ["controller"],
     "with the monitor": ["controller", "reference", "monitor"],
 }
-_NODES = SUBJECTS | {"alone": ["controller"]}
 
 
-def drive(names, rate, seconds):
-    """Each state's round trip in seconds; NaN where no command came."""
+def drive(names, rate, seconds, pid):
+    """Each state's round trip in seconds, NaN where no command came; and the subject's CPU time."""
     node, rig = rclpy.create_node("robot"), Rig(len(names), period=1 / rate)
     states = JointStatePublisher(node, "joint_states", names, best_effort(1))
     trips, sent, efforts = np.full((WARM_UP + seconds) * rate, np.nan), {}, np.zeros(len(names))
@@ -47,6 +46,8 @@ def drive(names, rate, seconds):
     executor, due = Executor(node), time.perf_counter()
     gc.disable()
     for index in range(len(trips)):
+        if index == WARM_UP * rate:
+            before = cpu_seconds(pid)
         stamp, (position, velocity) = time.time_ns(), rig.sense().T.tolist()
         sent[stamp] = index, time.perf_counter()
         states.publish(stamp, position=position, velocity=velocity)
@@ -56,7 +57,13 @@ def drive(names, rate, seconds):
         rig.apply(efforts)
     gc.enable()
     node.destroy_node()
-    return trips[WARM_UP * rate :]
+    return trips[WARM_UP * rate :], cpu_seconds(pid) - before
+
+
+def cpu_seconds(pid):
+    """Of all the process's threads."""
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 def cpu_ticks():
@@ -66,45 +73,62 @@ def cpu_ticks():
 
 
 @contextmanager
-def running(subject, names, seconds):
-    """The subject's processes, and rclpy on their domain."""
+def running(subject, names, seconds, **changes):
+    """The subject's processes, and rclpy on their domain. Gives the first one's id."""
     controller = {"inertia": 0.1, "effort_limit": 10.0, "k_c": 20.0, "lambda": 10.0}
-    controller |= {"start_enabled": True, "command_type": "joint_state"}
+    controller |= {"start_enabled": True, "command_type": "joint_state", **changes}
     reference = {"shape": "sum_of_sines", "frequency": [1.0, 2.17], "amplitude": [1.0, 0.5]}
     with ExitStack() as stack:
         os.environ.update(environment := stack.enter_context(isolated_environment()))
         file = Path(stack.enter_context(tempfile.TemporaryDirectory()), "parameters.yaml")
         nodes = {"controller": controller, "reference": reference, "monitor": {}}
         write_parameters(file, {node: {"joints": names, **own} for node, own in nodes.items()})
+        arguments, processes = ["--params-file", str(file), "--disable-external-lib-logs"], []
         for node in _NODES[subject]:
-            arguments = ["--params-file", str(file), "--disable-external-lib-logs"]
-            stack.callback(stop, start_node(node, arguments, environment, subprocess.DEVNULL))
+            processes.append(start_node(node, arguments, environment, subprocess.DEVNULL))
+            stack.callback(stop, processes[-1])
         if subject == "echo":
-            command = ["timeout", str(2 * seconds + 60), sys.executable, "-m", "benchmarks.echo"]
-            stack.callback(stop, subprocess.Popen(command, stderr=subprocess.DEVNULL))
+            command = [sys.executable, "-m", "benchmarks.echo", str(2 * seconds + 60)]
+            processes.append(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+            stack.callback(stop, processes[-1])
         rclpy.init()
         stack.callback(rclpy.shutdown)
-        yield
+        yield processes[0].pid
 
 
-def measure(subject, joints, rate, seconds):
+def measure(subject, joints, rate, seconds, **changes):
     names = [f"j{index}" for index in range(joints)]
-    with running(subject, names, seconds):
+    with running(subject, names, seconds, **changes) as pid:
         before = cpu_ticks()
-        trips = drive(names, rate, seconds)
+        trips, cpu = drive(names, rate, seconds, pid)
         ticks, stolen = cpu_ticks() - before
-    return *(1e6 * np.nanpercentile(trips, [50, 99])), 1 - np.mean(trips < 1 / rate), stolen / ticks
+    cost = 1e6 * cpu / np.isfinite(trips).sum()
+    return (
+        cost,
+        *(1e6 * np.nanpercentile(trips, [50, 99])),
+        1 - np.mean(trips < 1 / rate),
+        stolen / ticks,
+    )
 
 
 def main(seconds=SECONDS):
     rows = []
-    for joints, rate in ((1, 1000), (7, 500)):
-        results = {who: measure(who, joints, rate, seconds) for who in SUBJECTS}
-        for who, (median, tail, *shares) in results.items():
-            times = f"{median:.0f}", f"{tail:.0f}", f"{median / results['echo'][0]:.2f}"
+    for joints, rate in ((7, 1000), (1, 1000), (7, 500)):
+        results = {who: measure(who, joints, rate, seconds) for who in ("echo", "with the monitor")}
+        if rate * joints == 7000:
+            results["and thread_priority"] = measure(
+                "with the monitor", 7, rate, seconds, thread_priority=50
+            )
+        for who, (cost, median, tail, *shares) in results.items():
+            times = (
+                f"{cost:.0f}",
+                f"{cost / results['echo'][0]:.2f}",
+                f"{median:.0f}",
+                f"{tail:.0f}",
+            )
             rows.append([joints, rate, who, *times, *(f"{share:.2%}" for share in shares)])
-    header = "joints|Hz|node|median|p99|median ÷ echo's|deadlines missed|CPU stolen by the host"
-    table(f"Round trips over DDS for {seconds} s, µs", header, rows)
+    header = "joints|Hz|node|CPU a sample|÷ echo's|median trip|p99|deadlines missed|CPU stolen"
+    table(f"Over DDS for {seconds} s, µs", header, rows)
 
 
 if __name__ == "__main__":

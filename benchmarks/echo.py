@@ -1,11 +1,15 @@
 """The least that an rclpy node can do: answer each state with zero effort."""
 
+import signal
+import sys
+
 import rclpy
 from sensor_msgs.msg import JointState
 
 from gp_felin_ros.nodes.base import best_effort
 
 if __name__ == "__main__":
+    signal.alarm(int(sys.argv[1]))  # its time limit
     rclpy.init()
     node = rclpy.create_node("echo")
     publisher = node.create_publisher(JointState, "joint_commands", 10)

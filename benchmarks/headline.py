@@ -9,7 +9,7 @@ from benchmarks.arms import arm
 from benchmarks.classical import TUNINGS
 from benchmarks.tracking import WHOLE, classical
 from benchmarks.trial import trial
-from gp_felin_ros.experiments.figures import BLUE, GREY, ORANGE, PINK
+from gp_felin_ros.analysis.figures import BLUE, GREY, ORANGE, PINK
 
 
 def main(path="docs/tracking.png"):

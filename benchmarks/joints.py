@@ -10,7 +10,7 @@ from benchmarks.timing import in_parallel, table
 from benchmarks.tracking import pair
 from benchmarks.trial import trial
 from gp_felin_ros import Controller
-from gp_felin_ros.experiments.summary import rms
+from gp_felin_ros.arrays import rms
 from gp_felin_ros.robot.trajectory import Trajectory, Waypoints, at_rest
 from gp_felin_ros.sim.plant import Plant
 

@@ -21,10 +21,10 @@ import numpy as np
 
 from benchmarks.rigs import rig
 from benchmarks.timing import table
+from gp_felin_ros.arrays import rms
 from gp_felin_ros.cli.processes import stop
-from gp_felin_ros.experiments.bag_recording import read_bag
-from gp_felin_ros.experiments.summary import rms
-from gp_felin_ros.sim.parameter_file import write_parameters
+from gp_felin_ros.configuration.parameter_file import write_parameters
+from gp_felin_ros.recordings.bag_recording import read_bag
 
 SECONDS = 45
 _TUNSETIFF, _TAP_WITHOUT_HEADER = 0x400454CA, 0x1002

@@ -10,11 +10,11 @@ from matplotlib.colors import LogNorm
 
 from benchmarks.rigs import rig
 from benchmarks.timing import table
-from gp_felin_ros.experiments import figures
-from gp_felin_ros.experiments.bag_recording import read_bag
-from gp_felin_ros.experiments.page import Page
-from gp_felin_ros.experiments.simulation_bag import record
-from gp_felin_ros.experiments.summary import summarise
+from gp_felin_ros.analysis import figures
+from gp_felin_ros.analysis.page import Page
+from gp_felin_ros.analysis.summary import summarise
+from gp_felin_ros.recordings.bag_recording import read_bag
+from gp_felin_ros.recordings.simulation_bag import record
 from gp_felin_ros.sim.examples import paper_f, paper_g
 from gp_felin_ros.sim.loop import Simulation
 

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.controller import Controller, Step
-from gp_felin_ros.experiments.telemetry import joint_state_fields, joint_state_names
 from gp_felin_ros.robot.goals import Goal
 from gp_felin_ros.robot.supervisor import Request, Supervisor
+from gp_felin_ros.robot.telemetry import joint_state_fields, joint_state_names
 from gp_felin_ros.sim.driver import Driver
 from gp_felin_ros.sim.plant import Plant
 from gp_felin_ros.sim.references import ChunkStream

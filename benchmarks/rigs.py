@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gp_felin_ros.configuration.system import NODES, override
 from gp_felin_ros.sim.loop import Simulation
-from gp_felin_ros.sim.scenario import NODES, Scenario, override
+from gp_felin_ros.sim.scenario import Scenario
 
 UR5 = "package://example-robot-data/robots/ur_description/urdf/ur5_robot.urdf"
 

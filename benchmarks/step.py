@@ -15,7 +15,10 @@ from gp_felin_ros.sim.scenario import Scenario
 
 SAMPLES = 15_000
 ROBOTS = "package://example-robot-data/robots/"
-PANDA, TALOS = ROBOTS + "panda_description/urdf/panda.urdf", ROBOTS + "talos_data/robots/talos_reduced.urdf"
+PANDA, TALOS = (
+    ROBOTS + "panda_description/urdf/panda.urdf",
+    ROBOTS + "talos_data/robots/talos_reduced.urdf",
+)
 
 
 def scenarios():
@@ -42,9 +45,17 @@ def recorded(scenario):
 
 
 def measure(scenario):
-    """Each step's time, and a scikit-learn prediction's: in between, as a machine's speed drifts."""
-    inputs, (points, targets, query) = recorded(scenario), problem(200, 2 * len(scenario.plant.joints))
-    peer, controller, times, yardsticks = Sklearn(points, targets), Controller(scenario.controller), [], []
+    """Each step's time, and in between a scikit-learn prediction's, since speed drifts."""
+    inputs, (points, targets, query) = (
+        recorded(scenario),
+        problem(200, 2 * len(scenario.plant.joints)),
+    )
+    peer, controller, times, yardsticks = (
+        Sklearn(points, targets),
+        Controller(scenario.controller),
+        [],
+        [],
+    )
     gc.disable()  # as the node does
     for index, arguments in enumerate(inputs):
         started = time.thread_time()
@@ -68,7 +79,9 @@ def main():
         times, yardstick, memory = measure(scenario)
         median, tail = np.percentile(times, [50, 99.9])
         figures = [round(each) for each in (median, times.mean(), tail, yardstick)]
-        rows.append([name, len(scenario.plant.joints), *figures, median / yardstick, tail / median, memory])
+        rows.append(
+            [name, len(scenario.plant.joints), *figures, median / yardstick, tail / median, memory]
+        )
     table(
         f"CPU time of each of {SAMPLES:,} steps, µs",
         "robot|joints|median|mean|p99.9|scikit-learn|median ÷ that|p99.9 ÷ median|peak memory, MB",

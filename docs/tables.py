@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
-from gp_felin_ros.experiments import telemetry
+from gp_felin_ros.configuration.system import NODES, shipped
 from gp_felin_ros.parameters import SystemSettings
-from gp_felin_ros.sim.scenario import NODES, shipped
+from gp_felin_ros.robot import telemetry
 
 PAGE = Path(__file__).with_name("reference.md")
 

@@ -9,3 +9,7 @@ Array: TypeAlias = np.ndarray
 
 Reference: TypeAlias = Callable[[float], Array]
 """Time in seconds → (joints, order + 1): the desired position and its derivatives."""
+
+
+def rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))

@@ -3,8 +3,8 @@
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
+from gp_felin_ros.configuration.system import robot_parameters
 from gp_felin_ros.nodes.launching import system
-from gp_felin_ros.sim.scenario import robot_parameters
 
 TOPICS = ("joint_states", "commands", "joint_commands", "joint_trajectory", "robot_description")
 

@@ -6,9 +6,9 @@ from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.conditions import IfCondition
 
+from gp_felin_ros.configuration.parameter_file import parse_yaml
 from gp_felin_ros.nodes.launching import recorder_name, system
 from gp_felin_ros.sim.loop import check_reference
-from gp_felin_ros.sim.parameter_file import parse_yaml
 from gp_felin_ros.sim.scenario import Scenario
 
 OVERRIDES = ("k_c", "lambda", "beta", "budget", "duration")

@@ -15,7 +15,7 @@ from std_srvs.srv import SetBool, Trigger
 from waiting import until
 
 from gp_felin_ros.cli.processes import start_node, stop
-from gp_felin_ros.sim.parameter_file import write_parameters
+from gp_felin_ros.configuration.parameter_file import write_parameters
 
 
 class Graph:

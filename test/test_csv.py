@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gp_felin_ros.errors import InputError
-from gp_felin_ros.experiments.csv_log import read_csv
+from gp_felin_ros.recordings.csv_log import read_csv
 
 TIME = np.arange(50) / 100
 TABLE = np.column_stack([TIME, np.sin(TIME), np.cos(TIME), 1500 * TIME])

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 from rosbags.rosbag2 import Reader
 
-from gp_felin_ros.experiments import figures
-from gp_felin_ros.experiments.bag_reader import read_messages
-from gp_felin_ros.experiments.bag_writer import BagWriter, typestore
-from gp_felin_ros.experiments.recording import Series
-from gp_felin_ros.experiments.report import open_recording
-from gp_felin_ros.experiments.simulation_bag import record
-from gp_felin_ros.experiments.summary import summarise
+from gp_felin_ros.analysis import figures
+from gp_felin_ros.analysis.report import open_recording
+from gp_felin_ros.analysis.summary import summarise
+from gp_felin_ros.recordings.bag_reader import read_messages
+from gp_felin_ros.recordings.bag_writer import BagWriter, typestore
+from gp_felin_ros.recordings.recording import Series
+from gp_felin_ros.recordings.simulation_bag import record
 from gp_felin_ros.sim.loop import Simulation
 from gp_felin_ros.sim.scenario import Scenario
 

@@ -7,8 +7,8 @@ import pytest
 
 from benchmarks.rigs import rig, run, trained
 from gp_felin_ros import Controller
+from gp_felin_ros.configuration.system import robot_parameters
 from gp_felin_ros.errors import InputError
-from gp_felin_ros.sim.scenario import robot_parameters
 
 CLEAN = """controller:  # 5 µs
   ros__parameters:

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from benchmarks.rigs import TRUE_INERTIA, rig, run
-from gp_felin_ros.experiments.fitting import fit_recording, verdict
-from gp_felin_ros.experiments.report import open_recording
-from gp_felin_ros.experiments.simulation_bag import record
+from gp_felin_ros.analysis.fitting import fit_recording, verdict
+from gp_felin_ros.analysis.report import open_recording
+from gp_felin_ros.configuration.system import robot_parameters
+from gp_felin_ros.recordings.simulation_bag import record
 from gp_felin_ros.sim.loop import Simulation
-from gp_felin_ros.sim.scenario import robot_parameters
 
 DFKI = Path(__file__).resolve().parents[2] / "shared/data/dfki"
 real_logs = pytest.mark.skipif(not DFKI.is_dir(), reason="needs DFKI's pendulum logs")

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.light_rig import Beside, closed_loop
 from benchmarks.rigs import Outcome, rig
-from benchmarks.step import Beside, closed_loop
-from gp_felin_ros.control.draft import Draft, finish
 from gp_felin_ros.control.forgetting import forget
 from gp_felin_ros.control.refit import Refitter
+from gp_felin_ros.control.staged_update import StagedUpdate, finish
 from gp_felin_ros.gp.hyperparameters import Hyperparameters, Prior
 from gp_felin_ros.gp.kernels import Stationary
 from gp_felin_ros.gp.posterior import GaussianProcess
@@ -23,9 +23,9 @@ def process(inputs):
 
 
 def victim(inputs, rule, points, allowed):
-    draft = Draft(process(inputs))
-    finish(forget(draft, 1, rule, points, allowed))
-    return draft.changes[0]
+    staged = StagedUpdate(process(inputs))
+    finish(forget(staged, 1, rule, points, allowed))
+    return staged.changes[0]
 
 
 @given(seed=st.integers(0, 1000))
@@ -55,18 +55,21 @@ def test_a_large_factor_loses_a_point_exactly():
 
 def test_a_fit_beside_the_loop_catches_up_with_the_points_it_missed():
     worker, inputs = Beside(), np.random.default_rng(0).uniform(-2, 2, (12, 2))
-    refitter, draft = Refitter(Prior(HYPER, np.ones(5)), 0.0, worker), Draft(process(inputs[2:]))
-    refitter.start(0.0, draft.gp, None)
+    refitter, staged = (
+        Refitter(Prior(HYPER, np.ones(5)), 0.0, worker),
+        StagedUpdate(process(inputs[2:])),
+    )
+    refitter.start(0.0, staged.gp, None)
     for change in ((inputs[0], np.ones(1)), 4, (inputs[1], np.ones(1)), 0):
-        draft.apply(change)
+        staged.apply(change)
         refitter.note(change)
     polls = 0
     while (twin := refitter.poll()) is None:
         worker.tick()
         polls += 1
     assert polls > 100
-    np.testing.assert_array_equal(twin.inputs, draft.gp.inputs)
-    np.testing.assert_array_equal(twin.targets, draft.gp.targets)
+    np.testing.assert_array_equal(twin.inputs, staged.gp.inputs)
+    np.testing.assert_array_equal(twin.targets, staged.gp.targets)
     assert twin.hyper.kernel.lengthscales[1] > 2 * twin.hyper.kernel.lengthscales[0]
 
 

@@ -5,14 +5,15 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from benchmarks.rigs import UR5, rig
+from gp_felin_ros.configuration.settings import PlantSettings, ReferenceSettings
+from gp_felin_ros.configuration.system import shipped
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.robot.trajectory import Trajectory, Waypoints
 from gp_felin_ros.sim.examples import paper_f, paper_g
 from gp_felin_ros.sim.loop import Simulation
 from gp_felin_ros.sim.plant import Plant
 from gp_felin_ros.sim.references import sample
-from gp_felin_ros.sim.scenario import Scenario, shipped
-from gp_felin_ros.sim.settings import PlantSettings, ReferenceSettings
+from gp_felin_ros.sim.scenario import Scenario
 
 SHAPES = [
     {"shape": "constant", "offset": 2},

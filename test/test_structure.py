@@ -15,7 +15,17 @@ import pytest
 from gp_felin_ros.moved import MOVED
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["gp", "control", "robot", "sim", "experiments", "nodes", "cli"]
+LAYERS = [
+    "gp",
+    "control",
+    "robot",
+    "configuration",
+    "sim",
+    "recordings",
+    "analysis",
+    "nodes",
+    "cli",
+]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
@@ -28,11 +38,36 @@ def imports(layer):
                 yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
+def run(program):
+    return subprocess.check_output(
+        [sys.executable, "-c", program], timeout=120, cwd=ROOT, text=True
+    )
+
+
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_down(layer):
     banned = [f"gp_felin_ros.{upper}." for upper in LAYERS[LAYERS.index(layer) + 1 :]]
     banned += ["rclpy"] * (layer != "nodes")
     assert not [name for name in imports(layer) if name.startswith(tuple(banned))]
+
+
+def test_what_runs_beside_a_robot_loads_no_simulation_bag_or_report():
+    launched = ast.parse((ROOT / "launch/robot.launch.py").read_text("utf-8")).body
+    launched += ast.parse((ROOT / "gp_felin_ros/nodes/launching.py").read_text("utf-8")).body
+    modules = {each.module for each in launched if isinstance(each, ast.ImportFrom)}
+    modules = {name for name in modules if "gp_felin_ros" in name and "launching" not in name}
+    modules |= {f"gp_felin_ros.nodes.{node}" for node in ("controller", "monitor", "action")}
+    loaded = run(f"import sys, {', '.join(modules)}; print(*sys.modules)").split()
+    assert "gp_felin_ros.robot.supervisor" in loaded
+    assert not [
+        name for name in loaded if re.match(r"gp_felin_ros.(sim|recordings|analysis)", name)
+    ]
+
+
+@pytest.mark.parametrize("layer", ["gp", "control", "robot"])
+def test_the_core_needs_numpy_and_scipy_alone(layer):
+    used = {name.partition(".")[0] for name in imports(layer)} - set(sys.stdlib_module_names)
+    assert used <= {"gp_felin_ros", "numpy", "scipy"}
 
 
 def test_each_import_is_declared_and_ros_needs_no_pip():
@@ -53,14 +88,16 @@ def test_each_import_is_declared_and_ros_needs_no_pip():
         f"import gp_felin_ros.{module}\n"
         for module in ("cli.init", "cli.report", "sim.loop", *(f"nodes.{each}" for each in nodes))
     )
-    subprocess.run([sys.executable, "-c", program], check=True, timeout=120, cwd=ROOT)
+    assert not run(program)
 
 
 @pytest.mark.parametrize("old", MOVED)
 def test_moved_modules_keep_their_import_paths(old):
     if "urdf" in old:
         pytest.importorskip("pinocchio")
-    assert import_module(f"gp_felin_ros.{old}") is import_module(f"gp_felin_ros.{MOVED[old]}")
+    new, (package, _, name) = import_module(f"gp_felin_ros.{MOVED[old]}"), old.rpartition(".")
+    assert import_module(f"gp_felin_ros.{old}") is new
+    assert getattr(import_module(f"gp_felin_ros.{package}"), name) is new
 
 
 def test_the_reference_is_up_to_date():

@@ -2,13 +2,13 @@
 
 import argparse
 
+from gp_felin_ros.analysis.fitting import fit_recording, verdict
+from gp_felin_ros.analysis.report import open_recording
+from gp_felin_ros.configuration.parameter_file import parameters_yaml
+from gp_felin_ros.configuration.system import parse_assignment
 from gp_felin_ros.control import model_file
 from gp_felin_ros.control.settings import ROBOT_SETTINGS
 from gp_felin_ros.errors import InputError
-from gp_felin_ros.experiments.fitting import fit_recording, verdict
-from gp_felin_ros.experiments.report import open_recording
-from gp_felin_ros.sim.parameter_file import parameters_yaml
-from gp_felin_ros.sim.scenario import parse_assignment
 
 
 def run(arguments: argparse.Namespace) -> int:

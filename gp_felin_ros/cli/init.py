@@ -4,9 +4,10 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from gp_felin_ros.configuration.system import parse_assignment
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.files import write_atomically
-from gp_felin_ros.sim.scenario import parse_assignment, robot_file
+from gp_felin_ros.sim.scenario import robot_file
 
 
 def changes_of(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -3,10 +3,10 @@
 import argparse
 from pathlib import Path
 
+from gp_felin_ros.analysis.report import open_recording, write_comparison, write_report
+from gp_felin_ros.analysis.summary import verdict
 from gp_felin_ros.errors import InputError
-from gp_felin_ros.experiments.csv_export import write_signals
-from gp_felin_ros.experiments.report import open_recording, write_comparison, write_report
-from gp_felin_ros.experiments.summary import verdict
+from gp_felin_ros.recordings.csv_export import write_signals
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -13,18 +13,19 @@ from typing import Any
 
 from tqdm import tqdm
 
+from gp_felin_ros.analysis.report import open_recording, write_report
+from gp_felin_ros.analysis.summary import verdict
 from gp_felin_ros.cli.init import changes_of, file_name
 from gp_felin_ros.cli.processes import isolated_environment, start_node, stop
+from gp_felin_ros.configuration.parameter_file import write_parameters
+from gp_felin_ros.configuration.system import NODES, override
 from gp_felin_ros.control.description import is_description
 from gp_felin_ros.errors import InputError
-from gp_felin_ros.experiments import simulation_bag
-from gp_felin_ros.experiments.bag_reader import SUFFIXES
-from gp_felin_ros.experiments.report import open_recording, write_report
-from gp_felin_ros.experiments.summary import verdict
 from gp_felin_ros.files import resolve, write_atomically
+from gp_felin_ros.recordings import simulation_bag
+from gp_felin_ros.recordings.bag_reader import SUFFIXES
 from gp_felin_ros.sim.loop import Change, Simulation
-from gp_felin_ros.sim.parameter_file import write_parameters
-from gp_felin_ros.sim.scenario import NODES, Scenario, override, robot_file
+from gp_felin_ros.sim.scenario import Scenario, robot_file
 
 Progress = Callable[[float], bool]
 """Told the simulated time; answers whether to go on."""

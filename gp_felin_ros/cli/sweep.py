@@ -9,10 +9,11 @@ from typing import Any
 import joblib
 from tqdm import tqdm
 
+from gp_felin_ros.analysis import sweep
+from gp_felin_ros.analysis.page import cell
+from gp_felin_ros.configuration.system import parse_assignment
 from gp_felin_ros.errors import InputError
-from gp_felin_ros.experiments import sweep
-from gp_felin_ros.experiments.page import cell
-from gp_felin_ros.sim.scenario import Scenario, parse_assignment
+from gp_felin_ros.sim.scenario import Scenario
 
 
 def run(arguments: argparse.Namespace) -> int:

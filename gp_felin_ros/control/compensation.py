@@ -10,9 +10,10 @@ from gp_felin_ros.control.derivative import Differentiator
 from gp_felin_ros.control.joint.learner import JointLearner
 from gp_felin_ros.control.joint.loop import ObserverLoop
 from gp_felin_ros.control.joint.model import JointModel
+from gp_felin_ros.control.joint.stages import WINDOW
 from gp_felin_ros.control.joint.windows import History
 from gp_felin_ros.control.law import Tracking
-from gp_felin_ros.control.learner import Event, Learner, Moment
+from gp_felin_ros.control.learner import Event, Learner, SampleContext
 from gp_felin_ros.control.limits import Fade, Limits
 from gp_felin_ros.control.models import KnownGain, LearnedGain, Solution
 from gp_felin_ros.control.settings import ControllerSettings
@@ -36,7 +37,7 @@ class SampleTime(NamedTuple):
 
 
 class Compensation:
-    """Each sample: `update`, then `wanted`, then `sent`.
+    """Each sample: `update`, `wanted`, `sent` and `catch_up`.
 
     The paper's models and the real-joint model each bring a learner and a sensor of ẋₙ, with the
     same methods.
@@ -64,7 +65,7 @@ class Compensation:
         self.restart()
 
     def restart(self) -> None:
-        self._moment: Moment | None = None
+        self._context: SampleContext | None = None
         self._coasting_since: float | None = None
         self.integral: Array = self._zeros
         self.taken_over: Array = self._zeros
@@ -83,9 +84,9 @@ class Compensation:
 
     def configure(self, settings: ControllerSettings) -> None:
         self.settings = settings
-        self.learner.configure(settings, self._moment)
+        self.learner.configure(settings, self._context)
         if self.loop:
-            self.loop.settings = settings
+            self.loop.configure(settings)
 
     def update(
         self,
@@ -97,15 +98,12 @@ class Compensation:
         """Observe, predict and learn."""
         t, self._elapsed, interval, period = clock
         if loop := self.loop:
-            tracking = loop.observe(self._elapsed, interval, period, tracking, desired)
+            tracking = loop.observe(self._elapsed, interval, tracking, desired)
         self._tracking, solution = tracking, self.model.solve(self.learner.gp, tracking)
-        self._moment = Moment(self._elapsed, period, t, tracking.r, solution, reference)
-        if loop and loop.window:
-            self._mass_matrix = self.model.mass_matrix(solution)
-            loop.use_inertia(self._mass_matrix)
-        if self.settings.law == "gp":
-            self._learn(self._moment)
-        return tracking, self._moment.solution
+        self._context = SampleContext(self._elapsed, period, t, tracking.r, solution, reference)
+        if self.settings.law == "gp" and not self._joint:  # the paper's proof needs the point now
+            self._learn(self._context)
+        return tracking, self._context.solution
 
     def wanted(self, solution: Solution, interval: float) -> tuple[Array, Array, Efforts]:
         """The command before the limits; what the model says the reference takes; and the parts."""
@@ -127,15 +125,27 @@ class Compensation:
         if self.loop:
             self.loop.sent(self._elapsed, beyond_model)
 
-    def signals(self, period: float) -> LoopSignals | None:
+    def catch_up(self, interval: float) -> Solution:
+        """What can wait until the command has left. Returns the solution as it then stands."""
+        loop, context = self.loop, self._context
+        assert context
+        if loop and interval:
+            loop.catch_up(self._elapsed, context.period)
+            if loop.window and WINDOW in loop.stages.due:
+                self._mass_matrix = self.model.mass_matrix(context.solution)
+                loop.use_inertia(self._mass_matrix)
+        if self.settings.law == "gp" and self._joint:
+            self._learn(context)
+        return (self._context or context).solution
+
+    def signals(self) -> LoopSignals | None:
         if not (loop := self.loop):
             return None
-        force, floor = loop.observer.estimate, self._zeros + self.settings.r_min
-        if self._joint:
-            floor = self.learner.r_floor
-            force = np.where(loop.bandwidth.value, force, self.model.outside_force(self.learner.gp))
-        delay = self._zeros + (self.settings.command_delay * period + loop.extra_delay)
-        return LoopSignals(force, loop.bandwidth.value, delay, loop.sensors.lag, floor)
+        force, bandwidth = loop.observer.estimate, loop.bandwidth.value
+        floor = self.learner.r_floor if self._joint else self._zeros + self.settings.r_min
+        if self._joint and 0.0 in bandwidth.tolist():
+            force = np.where(bandwidth, force, self.model.outside_force(self.learner.gp))
+        return LoopSignals(force, bandwidth, loop.delay, loop.sensors.lag, floor)
 
     def r_bound(self, sigma: Array, interval: float) -> Array:
         settings, learner = self.settings, self.learner
@@ -148,9 +158,9 @@ class Compensation:
 
     def add_training_point(self) -> Event:
         measurement = self.sensor.measure()
-        if measurement is None or self._moment is None:
+        if measurement is None or self._context is None:
             raise InputError("too few recent states to measure the highest derivative")
-        event = self.learner.take("manual", measurement, self._moment)
+        event = self.learner.take("manual", measurement, self._context)
         self._take_up_change()
         return event
 
@@ -165,12 +175,12 @@ class Compensation:
         if self.learner.undo(since):
             self._take_up_change()
 
-    def _learn(self, moment: Moment) -> None:
+    def _learn(self, context: SampleContext) -> None:
         settings = self.settings
         if settings.learning and self._coasting_since:
-            changed = self._coast(moment, self._coasting_since)
+            changed = self._coast(context, self._coasting_since)
         else:  # a frozen joint model still says how sure it is
-            changed = (settings.learning or self._joint) and self.learner.update(moment)
+            changed = (settings.learning or self._joint) and self.learner.update(context)
         if changed:
             self._take_up_change()
         every = settings.open_loop_period * settings.learning
@@ -178,12 +188,12 @@ class Compensation:
             self._open_loop.served(self._elapsed, every)
             self.add_open_loop_point()
 
-    def _coast(self, moment: Moment, since: float) -> bool:
+    def _coast(self, context: SampleContext, since: float) -> bool:
         """Take the open-loop point once a whole measurement has passed at zero effort."""
         measurement = self.sensor.measure()
         if measurement is not None and not measurement.command.any():
             self._coasting_since = None
-            self.learner.take("open_loop", measurement, moment)
+            self.learner.take("open_loop", measurement, context)
             return True
         if self._elapsed - since > 2.0 * self.sensor.span + 0.25:
             self._coasting_since = None  # a rate limit or a bad sensor must not leave it limp
@@ -191,9 +201,9 @@ class Compensation:
 
     def _take_up_change(self) -> None:
         """The model has changed. On real joints the command must not jump for that."""
-        if self._moment:
+        if self._context:
             solution = self.model.solve(self.learner.gp, self._tracking)
-            change = solution.learned - self._moment.solution.learned
-            self._moment = self._moment._replace(solution=solution)
+            change = solution.learned - self._context.solution.learned
+            self._context = self._context._replace(solution=solution)
             self.taken_over = self.taken_over + change
             self._fade.add(self._elapsed, -(self.loop.hand_over(change) if self.loop else change))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
@@ -56,7 +56,7 @@ class Controller:
         self.law, self._limits = TrackingLaw(settings), Limits(settings)
         self.protection = Protection(settings, parts) if joint and settings.order == 2 else None
         self._motion, self._reach = MotionLimits(settings), reach(settings)
-        self.period = self._elapsed = 0.0
+        self.period, self._elapsed, self._events = 0.0, 0.0, 0
         self._begin()
 
     def _begin(self) -> None:
@@ -168,6 +168,7 @@ class Controller:
         reference: Reference,
         highest_derivative: Any = None,
         feedforward: Any = None,
+        send: Callable[[Array], None] | None = None,
     ) -> Step:
         """The command for state `x`, shape (joints, order), sampled at `t` seconds.
 
@@ -176,6 +177,9 @@ class Controller:
         are differentiated. `feedforward` is an effort to add, against a force that the caller
         knows of; model and observer see neither. A wrong shape raises InputError; a non-finite
         sample is dropped.
+
+        `send` gets a fresh command as soon as it is known, before the step's learning and checks.
+        If the step then returns another, that one counts.
         """
         settings, loop, protection = self.settings, self.loop, self.protection
         reported = state = self._state(x)
@@ -211,10 +215,12 @@ class Controller:
             tracking = protection.shield(self.law, tracking, state, desired)
 
         self._compensation.sensor.record(self._elapsed, state, sensed)
-        clock, events = SampleTime(t, self._elapsed, interval, self.period), self.learner.events
+        clock, self._events = (
+            SampleTime(t, self._elapsed, interval, self.period),
+            self.learner.events,
+        )
         tracking, solution = self._compensation.update(clock, tracking, desired, reference)
-        event = self.learner.events > events
-        return self._answer(tracking, solution, error, interval, event, extra)
+        return self._answer(tracking, solution, error, interval, extra, send)
 
     def add_training_point(self) -> Event:
         """Store the latest measurement now. Raises InputError with the reason if it cannot."""
@@ -232,8 +238,8 @@ class Controller:
         solution: Solution,
         error: Array,
         interval: float,
-        event: bool,
         feedforward: Array | None,
+        send: Callable[[Array], None] | None,
     ) -> Step:
         compensation, protection = self._compensation, self.protection
         wanted, modelled, efforts = compensation.wanted(solution, interval)
@@ -244,16 +250,19 @@ class Controller:
         command = self._limits.clip(wanted, self._command, interval)
         if not math.isfinite(command.dot(command)):
             return self.trip("the model gave a command that is not finite")
+        if send:
+            send(command)
         self._command, beyond = command, command - modelled
         compensation.sent(command if feedforward is None else command - feedforward, beyond)
         if protection and (reason := protection.judge(interval, tracking, command, beyond)):
             return self.trip(reason)
+        solution, event = compensation.catch_up(interval), self.learner.events > self._events
         self._last = step = Step(
             *(command.copy(), event, len(self.gp), error, tracking.r),
             *(solution.sigma, solution.f_hat, solution.g_hat, self.learner.beta),
             *(compensation.r_bound(solution.sigma, interval), self.fault),
         )
-        step.efforts, step.loop = efforts, compensation.signals(self.period)
+        step.efforts, step.loop = efforts, compensation.signals()
         step.troubles = protection.consistency.troubles if protection else None
         return step
 

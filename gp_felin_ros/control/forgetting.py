@@ -3,13 +3,15 @@
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.draft import Draft, Staged
+from gp_felin_ros.control.staged_update import Staged, StagedUpdate
 from gp_felin_ros.gp.posterior import GaussianProcess
 
 _POINTS_A_STAGE = 6
 
 
-def forget(draft: Draft, count: int, rule: str, points: Array, allowed_std: float) -> Staged[bool]:
+def forget(
+    staged: StagedUpdate, count: int, rule: str, points: Array, allowed_std: float
+) -> Staged[bool]:
     """Remove `count` points, never the newest. Returns whether σ stayed below `allowed_std` here.
 
     `points[0]` is where the controller is now; `lookahead` takes the rest as where it will be.
@@ -19,11 +21,11 @@ def forget(draft: Draft, count: int, rule: str, points: Array, allowed_std: floa
         parts = []
         for start in range(0, len(points), _POINTS_A_STAGE):
             yield
-            parts.append(draft.gp.influence(points[start : start + _POINTS_A_STAGE]))
+            parts.append(staged.gp.influence(points[start : start + _POINTS_A_STAGE]))
         weights, variance = map(np.hstack, zip(*parts))
-        index, harmless = _choose(draft.gp, rule, weights, variance, allowed_std)
+        index, harmless = _choose(staged.gp, rule, weights, variance, allowed_std)
         yield
-        draft.apply(index)
+        staged.apply(index)
         safe &= harmless
     return safe
 

@@ -54,7 +54,7 @@ def sized_to(prior: Prior, spans: Array) -> Prior:
     return prior._replace(centre=prior.centre.at(vector))
 
 
-def rippled(hyper: Hyperparameters) -> Hyperparameters:
+def with_short_lengthscales(hyper: Hyperparameters) -> Hyperparameters:
     """A start from which a fit finds cogging, which from long lengthscales passes for noise."""
     vector = hyper.vector()
     drift = hyper.kernel.drift if isinstance(hyper.kernel, Compound) else hyper.kernel
@@ -64,3 +64,6 @@ def rippled(hyper: Hyperparameters) -> Hyperparameters:
 
 def _given_or(given: Array, guess: Array) -> tuple[Array, Array]:
     return np.where(given > 0, given, guess), np.where(given > 0, 0.0, _LENGTH_WIDTH)
+
+
+rippled = with_short_lengthscales  # its name in version 0.1

@@ -246,6 +246,15 @@ class ControllerSettings(SystemSettings):
         False, FLAG, "In lockstep, answer a state only once the trajectory covers `lookahead`."
     )
 
+    # Real time
+    thread_priority: int = parameter(
+        0, integer(0, 99), "SCHED_FIFO priority of the control thread. 0: ordinary scheduling."
+    )
+    cpu_affinity: Array = parameter(
+        [], several(integer(0, 4095)), "The cores that the control thread may run on. Empty: all."
+    )
+    lock_memory: bool = parameter(False, FLAG, "Keep the controller's memory from being paged out.")
+
     # Goals
     allow_partial_joints_goal: bool = parameter(
         False, FLAG, "Take trajectories that name only some joints. The others stop and hold."

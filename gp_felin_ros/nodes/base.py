@@ -14,12 +14,12 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
 
+from gp_felin_ros.configuration.parameter_file import read_sections
+from gp_felin_ros.configuration.system import NODES
 from gp_felin_ros.errors import InputError, ParameterError
-from gp_felin_ros.experiments.telemetry import parameters_text
 from gp_felin_ros.nodes.executor import Executor
 from gp_felin_ros.parameters import suggestion
-from gp_felin_ros.sim.parameter_file import read_sections
-from gp_felin_ros.sim.scenario import NODES
+from gp_felin_ros.robot.telemetry import parameters_text
 
 LOSSLESS = QoSProfile(depth=4000)
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -1,6 +1,5 @@
 """The controller node: joint states in, efforts out."""
 
-import array
 import gc
 import sys
 import time
@@ -10,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from rcl_interfaces.msg import SetParametersResult
+from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
@@ -25,8 +25,10 @@ from gp_felin_ros.nodes.reporter import Reporter
 from gp_felin_ros.nodes.services import Services
 from gp_felin_ros.nodes.trajectories import TrajectoryInputs
 from gp_felin_ros.nodes.worker import start_worker
+from gp_felin_ros.robot.cdr import StateReader
+from gp_felin_ros.robot.real_time import request_real_time
 from gp_felin_ros.robot.supervisor import Supervisor
-from gp_felin_ros.sim.loop import Tick
+from gp_felin_ros.robot.telemetry import Tick
 
 _REPEAT_PERIOD = 0.02  # s
 _REPEAT_TIME = 1.0  # s after disabling; then the topic is free for another controller
@@ -43,9 +45,10 @@ class ControllerNode(BaseNode):
         self._fits, self._given = None if settings.lockstep else worker, settings
         early = settings.extended({"model_file": ""}) if settings.awaits_description else settings
         self.supervisor = Supervisor(Controller(early, self._fits))
+        self._read_state = StateReader()
         self.answered = -1
         """The stamp of the last state answered."""
-        self._command, self._repeat_until = settings.fallback_effort, 0.0
+        self._command, self._sent_at, self._repeat_until = settings.fallback_effort, 0.0, 0.0
         self._in_charge = self._started = self._pending = False
         if settings.wants_description:
             DescriptionTopic(self, self.supervisor, self._adopt_description)
@@ -57,14 +60,16 @@ class ControllerNode(BaseNode):
             self._commands = self._named.publisher
         else:
             self._commands = self.create_publisher(Float64MultiArray, "commands", 10)
-            self._array = Float64MultiArray()
+            marks = np.full(len(settings.joints), np.pi)
+            template = serialize_message(Float64MultiArray(data=marks.tolist()))
+            self._before, _, self._after = template.partition(marks.tobytes())
         self.reporter = Reporter(self, self.supervisor, worker)
         self._announce()
         Services(self, self.supervisor, self.reporter, worker)
         self.add_on_set_parameters_callback(self._on_parameters)
         self._trajectories = TrajectoryInputs(self, self.supervisor, self._on_trajectory)
         self._states = self.create_subscription(
-            JointState, "joint_states", self._on_states, best_effort(32)
+            JointState, "joint_states", self._on_states, best_effort(32), raw=True
         )
         self._checklist = Checklist(self, self.supervisor, self._states.topic_name, self._commands)
 
@@ -83,6 +88,8 @@ class ControllerNode(BaseNode):
         executor.every(5.0, self.reporter.publish_model)
         # Collect at a moment of our choosing, and never the objects that start-up made.
         executor.every(1.0, gc.collect)
+        for refusal in request_real_time(self.settings):
+            self.get_logger().warning(refusal)
         gc.freeze()
         gc.disable()
         timeout, busy = min(0.01, self.settings.state_timeout / 4.0), False
@@ -147,21 +154,24 @@ class ControllerNode(BaseNode):
             self._send(self.settings.fallback_effort)
 
     def _send(self, command: Array) -> None:
-        self._command = command
+        self._command, self._sent_at = command, time.perf_counter()
         if self._named:
             self._named.publish(self.supervisor.clock.stamp, effort=command.tolist())
         else:
-            self._array.data = array.array("d", command.tolist())
-            self._commands.publish(self._array)
+            self._commands.publish(self._before + command.tobytes() + self._after)
 
-    def _on_states(self, messages: list[JointState]) -> None:
+    def _on_states(self, messages: list[bytes]) -> None:
         """Read the whole backlog, but answer only the newest state."""
         started, received = time.perf_counter(), time.monotonic_ns()
         supervisor, stamp = self.supervisor, None
-        for message in messages:
-            sent = nanoseconds(message.header.stamp)
-            fields = (message.name, message.position, message.velocity)
-            if supervisor.states.receive(*fields, sent, received):
+        for raw in messages:
+            try:
+                names, positions, velocities, sent = self._read_state(raw)
+            except ValueError:  # from a big-endian machine
+                message = deserialize_message(raw, JointState)
+                names, positions, velocities = message.name, message.position, message.velocity
+                sent = nanoseconds(message.header.stamp)
+            if supervisor.states.receive(names, positions, velocities, sent, received):
                 stamp = sent
         if stamp is None:
             return
@@ -179,14 +189,14 @@ class ControllerNode(BaseNode):
             )
             if not self._started:
                 return
-        sample = supervisor.states.sample()
-        step = supervisor.answer(sample)
-        seconds = time.perf_counter() - started
+        sample, self._sent_at = supervisor.states.sample(), 0.0
+        step = supervisor.answer(sample, self._send)
         self._pending = step is None and supervisor.enabled and not supervisor.unready
         if step is not None:
-            self._send(step.command)
+            if not self._sent_at or step.command.tolist() != self._command.tolist():
+                self._send(step.command)
             self._in_charge, self.answered = True, supervisor.clock.stamp
-            reporter.add(Tick(self.answered, sample, step, seconds))
+            reporter.add(Tick(self.answered, sample, step, self._sent_at - started))
         elif self.settings.lockstep and not supervisor.enabled:
             self.send_fallback()  # a plant in lockstep stands still without an answer
         if not supervisor.has_commanded:

@@ -12,6 +12,8 @@ from typing import Any
 
 from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
 
+_SERVICE_PERIOD = 0.004  # s
+
 
 def polled(message: Any) -> None:
     """The callback of a subscription that its owner reads with `take`."""
@@ -41,7 +43,7 @@ class Executor:
         self._refresh()
         self._timers: list[list[Any]] = []
         self._replies: list[tuple[Any, Any, Future]] = []
-        self._turn = 0
+        self._turn, self._woken_at, self._services_due = 0, 0.0, 0.0
 
     def every(self, period: float, callback: Callable[[], Any]) -> None:
         """Timers run after a wake-up and never cause one, so they fall between two states."""
@@ -53,8 +55,11 @@ class Executor:
         wait_set.clear_entities()
         for subscription in self._subscriptions:
             wait_set.add_subscription(subscription.handle)
-        for service in self._services:
-            wait_set.add_service(service.handle)
+        # Each entity in the set costs the wait some microseconds, and services can bear to wait.
+        if urgent is None or self._woken_at >= self._services_due:
+            self._services_due = self._woken_at + _SERVICE_PERIOD
+            for service in self._services:
+                wait_set.add_service(service.handle)
         wait_set.wait(max(int(timeout * 1e9), 0))
         if urgent is not None and (messages := take(urgent, 1000)):
             urgent.callback(messages)
@@ -64,7 +69,7 @@ class Executor:
         if self._replies and self._replies[0][2].done():
             service, header, future = self._replies.pop(0)
             self._reply(service, future.result(), header)
-        now = time.monotonic()
+        self._woken_at = now = time.monotonic()
         for timer in self._timers:
             if now >= timer[0]:
                 timer[0] = now + timer[1]
@@ -91,6 +96,7 @@ class Executor:
             for message in take(entity, 1):
                 entity.callback(message)
             return
+        self._services_due = 0.0  # more may be waiting
         taken = entity.handle.service_take_request(entity.srv_type.Request)
         request, header = taken or (None, None)
         if header is not None:

@@ -10,11 +10,11 @@ from typing import Any
 from launch.actions import ExecuteProcess, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
+from gp_felin_ros.configuration.parameter_file import write_parameters
+from gp_felin_ros.configuration.system import Parameters
 from gp_felin_ros.errors import InputError
-from gp_felin_ros.experiments.telemetry import TOPICS
 from gp_felin_ros.optional import require
-from gp_felin_ros.sim.parameter_file import write_parameters
-from gp_felin_ros.sim.scenario import Parameters
+from gp_felin_ros.robot.telemetry import TOPICS
 
 
 def recorder_name() -> str:

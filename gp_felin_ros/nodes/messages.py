@@ -8,9 +8,9 @@ from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from gp_felin_ros.experiments.cdr import Template
-from gp_felin_ros.experiments.health import Verdict
 from gp_felin_ros.nodes.base import LATEST, set_time
+from gp_felin_ros.robot.cdr import Template
+from gp_felin_ros.robot.health import Verdict
 from gp_felin_ros.robot.jobs import finish
 from gp_felin_ros.robot.requests import Request, SerialisedTrajectory
 

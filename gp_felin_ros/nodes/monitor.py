@@ -6,10 +6,10 @@ import time
 from diagnostic_msgs.msg import DiagnosticArray
 from sensor_msgs.msg import JointState
 
-from gp_felin_ros.experiments.health import OK, Health, Verdict
 from gp_felin_ros.nodes.base import LATEST, LOSSLESS, BaseNode, best_effort, nanoseconds, run_node
 from gp_felin_ros.nodes.executor import Executor, polled, take
 from gp_felin_ros.nodes.messages import diagnostics_message, verdicts_of
+from gp_felin_ros.robot.health import OK, Health, Verdict
 
 
 class MonitorNode(BaseNode):

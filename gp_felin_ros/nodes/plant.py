@@ -10,10 +10,10 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.experiments import telemetry
 from gp_felin_ros.nodes.base import LOSSLESS, BaseNode, deliver, nanoseconds, run_node, set_time
 from gp_felin_ros.nodes.executor import Executor, take
 from gp_felin_ros.nodes.messages import JointStatePublisher
+from gp_felin_ros.robot import telemetry
 from gp_felin_ros.sim.driver import Driver
 from gp_felin_ros.sim.plant import Plant
 

@@ -8,14 +8,14 @@ from typing import Any
 from rclpy.qos import ReliabilityPolicy
 
 from gp_felin_ros.errors import InputError, ParameterError
-from gp_felin_ros.experiments.bag_writer import BagWriter
-from gp_felin_ros.experiments.cdr import stamp_of
-from gp_felin_ros.experiments.health import ERROR, Verdict
-from gp_felin_ros.experiments.telemetry import JOINT_STATE, LATCHED_TOPICS, TOPICS
 from gp_felin_ros.files import resolve
 from gp_felin_ros.nodes.base import LATCHED, LOSSLESS, BaseNode, best_effort, deliver, run_node
 from gp_felin_ros.nodes.executor import Executor, polled, take
 from gp_felin_ros.nodes.messages import StatusPublisher
+from gp_felin_ros.recordings.bag_writer import BagWriter
+from gp_felin_ros.robot.cdr import stamp_of
+from gp_felin_ros.robot.health import ERROR, Verdict
+from gp_felin_ros.robot.telemetry import JOINT_STATE, LATCHED_TOPICS, TOPICS
 
 _FLUSH_PERIOD = 0.4  # s; all that a kill can lose
 _QUIET, _LINGER = 0.4, 3.0  # s

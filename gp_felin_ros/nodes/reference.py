@@ -7,10 +7,10 @@ from diagnostic_msgs.msg import DiagnosticArray
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
-from gp_felin_ros.experiments.health import OK
 from gp_felin_ros.nodes.base import LATEST, BaseNode, best_effort, nanoseconds, run_node
 from gp_felin_ros.nodes.executor import Executor, polled, take
 from gp_felin_ros.nodes.messages import StatusPublisher, trajectory_message, verdicts_of
+from gp_felin_ros.robot.health import OK
 from gp_felin_ros.sim.references import ChunkStream
 
 _STALL = 0.5  # s of wall time; a lockstep run that stands this long may lack a chunk

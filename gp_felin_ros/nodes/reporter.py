@@ -9,12 +9,12 @@ from std_msgs.msg import String
 
 from gp_felin_ros.control import model_file
 from gp_felin_ros.control.controller import Controller
-from gp_felin_ros.experiments import telemetry
-from gp_felin_ros.experiments.health import ERROR, OK, WARN, Verdict, ranked
 from gp_felin_ros.nodes.base import LATEST, LOSSLESS, deliver
 from gp_felin_ros.nodes.messages import JointStatePublisher, StatusPublisher
+from gp_felin_ros.robot import telemetry
+from gp_felin_ros.robot.health import ERROR, OK, WARN, Verdict, ranked
 from gp_felin_ros.robot.supervisor import Supervisor
-from gp_felin_ros.sim.loop import Tick
+from gp_felin_ros.robot.telemetry import Tick
 
 _BATCH = 16  # ticks converted at once, which costs hardly more than one
 _WARNING_LIFE = 3.0  # s

@@ -9,11 +9,11 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 
-from gp_felin_ros.experiments.dashboard import Dashboard
-from gp_felin_ros.experiments.health import STALE, Verdict
+from gp_felin_ros.analysis.dashboard import Dashboard
 from gp_felin_ros.nodes.base import LATEST, best_effort
 from gp_felin_ros.nodes.executor import polled, take
 from gp_felin_ros.nodes.messages import verdicts_of
+from gp_felin_ros.robot.health import STALE, Verdict
 
 _SILENCE = 2.0  # s
 

@@ -114,7 +114,7 @@ class StateAssembler:
             usable = slot < len(positions) and abs(positions[slot]) < 1e9
             if usable and positions[slot] != self._other_positions.get(name):
                 self.others[name] = self._other_positions[name] = positions[slot]
-        lapped = False
+        repeated = False
         for index, slots in self._slots:
             values = [
                 column[slot] if slot < len(column) else math.nan
@@ -122,13 +122,13 @@ class StateAssembler:
             ]
             if self._accept(index, values, stamp, received):
                 self.messages += index == 0
-                lapped |= index in self._fresh
+                repeated |= index in self._fresh
                 self._fresh.add(index)
         if len(self._fresh) == len(self._joints):
             self._fresh.clear()
             return len(self._slots) == len(self._joints) or not self.stale(received)
         # Where publishers differ in rate, the fastest sets the pace.
-        return lapped and not self.stale(received)
+        return repeated and not self.stale(received)
 
     def sample(self) -> Sample:
         """The latest state of all joints."""

@@ -1,6 +1,7 @@
 """Decides, for each state, whether the controller commands, falls back or waits."""
 
 from collections import deque
+from collections.abc import Callable
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.controller import Controller, Step
@@ -144,7 +145,7 @@ class Supervisor:
             if trusted and problem.startswith("jumped"):
                 self.controller.interrupt()
 
-    def answer(self, sample: Sample) -> Step | None:
+    def answer(self, sample: Sample, send: Callable[[Array], None] | None = None) -> Step | None:
         """The step for the sample at the clock's time; None if disabled or not ready."""
         t, resumed = self.clock.now / 1e9, bool(self.stale)
         self.stale = ""
@@ -169,7 +170,7 @@ class Supervisor:
         setpoint = self.setpoint
         setpoint.advance(t)
         sensed, effort = sample.highest_derivative, setpoint.feedforward(t)
-        step = self.controller.step(t, sample.x, setpoint, sensed, effort)
+        step = self.controller.step(t, sample.x, setpoint, sensed, effort, send)
         if self.goals.active and self.mode in ("active", "held"):
             arrived = self.mode == "active" and setpoint.arrived(t)
             if self.goals.judge(t, step.error, arrived):
@@ -242,6 +243,8 @@ class Supervisor:
             self.goals.abort("a trajectory without points stopped it")
             self._stopped = True
             return self._brake()
+        if len(request.offsets) > BLOCK:
+            yield
         setpoint, now = self.setpoint, self.clock.now
         start = self._start_of(request, wall, arrival)
         if self._stopped and not goal and (self._awaits_reference or start > now + _AT_ONCE):

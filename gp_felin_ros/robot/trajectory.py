@@ -10,7 +10,7 @@ from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.guards.detours import JOINING_SPEED, PEAK_OVER_MEAN_SPEED
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.robot.curve import Curve, interpolate
-from gp_felin_ros.robot.jobs import finish
+from gp_felin_ros.robot.jobs import BLOCK, finish
 from gp_felin_ros.robot.waypoints import SAME_TIME, Waypoints, at_rest, check
 
 __all__ = ["Trajectory", "Waypoints", "at_rest"]
@@ -100,7 +100,7 @@ class Trajectory:
     def holds(self, origin: float, waypoints: Waypoints) -> bool:
         """Whether the waypoints are already part of the plan, as a resent chunk is."""
         times, values = origin + waypoints.times, waypoints.values
-        if not self or times[-1] > self.end + SAME_TIME or len(times) < 2:
+        if not self or times[-1] > self.end + SAME_TIME or not 2 <= len(times) <= BLOCK:
             return False
         middle = 0.5 * (times[-2] + times[-1])
         curve, since = self._pieces[bisect_right(self._starts, middle, 1) - 1]

@@ -2,7 +2,7 @@
 
 import math
 
-from gp_felin_ros.sim.settings import PlantSettings
+from gp_felin_ros.configuration.settings import PlantSettings
 
 _SMOOTHING = 0.01  # rad/s over which Coulomb friction changes sign
 

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from gp_felin_ros.sim.settings import PlantSettings
+from gp_felin_ros.configuration.settings import PlantSettings
 
 
 class Link:

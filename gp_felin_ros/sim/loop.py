@@ -3,32 +3,23 @@
 import time
 from collections import deque
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from gp_felin_ros.control.controller import Controller, Step
+from gp_felin_ros.control.controller import Controller
 from gp_felin_ros.control.description import read_file
 from gp_felin_ros.control.learner import Event
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.robot.joint_states import Sample
 from gp_felin_ros.robot.supervisor import Request, Supervisor
+from gp_felin_ros.robot.telemetry import Tick
 from gp_felin_ros.sim.plant import Plant
 from gp_felin_ros.sim.references import ChunkStream, sample
 from gp_felin_ros.sim.scenario import Scenario
 
 Change = tuple[int, dict[str, Any]]
 """Controller parameters that were set just after the state with this stamp."""
-
-
-class Tick(NamedTuple):
-    """One answered state."""
-
-    stamp: int
-    sample: Sample
-    step: Step
-    seconds: float
-    """How long the answer took."""
 
 
 def check_reference(scenario: Scenario) -> None:

@@ -1,7 +1,8 @@
 """Joints that do not move as they are commanded."""
 
-from gp_felin_ros.sim.faults import MOTOR_FAULTS, Schedule
-from gp_felin_ros.sim.settings import PlantSettings
+from gp_felin_ros.configuration.faults import MOTOR_FAULTS
+from gp_felin_ros.configuration.settings import PlantSettings
+from gp_felin_ros.sim.fault_schedule import Schedule
 
 
 class MotorFaults:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.sim.settings import ReferenceSettings
+from gp_felin_ros.configuration.settings import ReferenceSettings
 
 _FIRST_MOVE = 0.5  # s
 _MINIMUM_JERK = (0.0, 0.0, 0.0, 10.0, -15.0, 6.0)

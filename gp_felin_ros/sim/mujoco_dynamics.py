@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.configuration.settings import PlantSettings
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.sim.mujoco_model import load, mujoco
 from gp_felin_ros.sim.payload import Payload
-from gp_felin_ros.sim.settings import PlantSettings
 
 _BRAKE = 1e10  # kg·m² or kg of added rotor: the other joints then feel a held one as rigid
 

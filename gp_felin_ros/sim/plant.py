@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.configuration.settings import PlantSettings
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.parameters import import_function
 from gp_felin_ros.sim.drivetrain import Drivetrain
@@ -13,7 +14,6 @@ from gp_felin_ros.sim.link import Link
 from gp_felin_ros.sim.motor_faults import MotorFaults
 from gp_felin_ros.sim.reading_faults import ReadingFaults
 from gp_felin_ros.sim.second_order import SecondOrderLinks
-from gp_felin_ros.sim.settings import PlantSettings
 
 _LONGEST_STEP = 0.002  # s; RK4's error is then near 1e-13 on dynamics of a few rad/s
 

@@ -1,9 +1,10 @@
 """Sensors that report something other than what the joint does."""
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.configuration.faults import READING_FAULTS, Fault
+from gp_felin_ros.configuration.settings import PlantSettings
 from gp_felin_ros.sim.drive import VelocityFilter
-from gp_felin_ros.sim.faults import READING_FAULTS, Fault, Schedule
-from gp_felin_ros.sim.settings import PlantSettings
+from gp_felin_ros.sim.fault_schedule import Schedule
 
 
 class ReadingFaults:

@@ -5,9 +5,9 @@ from numpy.polynomial import Polynomial
 from scipy.special import expit
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.configuration.settings import ReferenceSettings
 from gp_felin_ros.robot.supervisor import Request
 from gp_felin_ros.sim.moves import Moves
-from gp_felin_ros.sim.settings import ReferenceSettings
 
 _SEGMENTS = 25  # a chunk: few enough that reading one costs the controller no deadline
 

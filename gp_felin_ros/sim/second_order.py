@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable
 
+from gp_felin_ros.configuration.settings import PlantSettings
 from gp_felin_ros.parameters import import_function
-from gp_felin_ros.sim.settings import PlantSettings
 
 
 class SecondOrderLinks:

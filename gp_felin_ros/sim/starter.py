@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gp_felin_ros.configuration.parameter_file import yaml_value
 from gp_felin_ros.control.description import Description, read_file
 from gp_felin_ros.control.joint.ratings import (
     completed,
@@ -21,7 +22,6 @@ from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.files import resolve
 from gp_felin_ros.sim.choreography import MOVE_TIME, choose_box
-from gp_felin_ros.sim.parameter_file import yaml_value
 
 _GRIPPER = re.compile("finger|gripper|thumb|knuckle|jaw", re.IGNORECASE)
 _QUICKEST_DAMPING = 0.005  # s: inertia over damping

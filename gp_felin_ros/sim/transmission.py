@@ -2,7 +2,7 @@
 
 import math
 
-from gp_felin_ros.sim.settings import PlantSettings
+from gp_felin_ros.configuration.settings import PlantSettings
 
 _CONTACT = 50.0  # Hz; how stiffly the teeth meet, where there is backlash but no resonance
 

@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from gp_felin_ros import Controller
+from gp_felin_ros.configuration.system import robot_parameters
 from gp_felin_ros.control.description import parse_text, read_file
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.robot.supervisor import Supervisor
 from gp_felin_ros.sim.loop import Simulation
 from gp_felin_ros.sim.plant import Plant
-from gp_felin_ros.sim.scenario import Scenario, robot_parameters
+from gp_felin_ros.sim.scenario import Scenario
 
 mujoco = pytest.importorskip("mujoco")
 pytest.importorskip("pinocchio")
@@ -102,7 +103,7 @@ def test_a_mimic_joint_moves_with_its_leader_in_both(tmp_path):
     assert holding(controller(urdf=file), 0.5) == pytest.approx(0.6 * G * np.cos(0.5))
     run = Simulation(Scenario.load(FILES / "one_joint.yaml", {"mujoco_model": file, "urdf": file}))
     *_, last = run
-    assert run.plant.dynamics._data.qpos[1] == pytest.approx(-last.sample.x[0, 0], abs=1e-3)
+    assert run.plant.dynamics._data.qpos[1] == pytest.approx(-run.plant.true_state[0, 0], abs=1e-3)
     assert abs(last.step.error[0, 0]) < 2e-3
 
 

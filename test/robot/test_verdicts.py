@@ -4,13 +4,13 @@ import pytest
 
 from benchmarks.flawed import flawed
 from benchmarks.rehearsal import Rehearsal
-from gp_felin_ros.experiments import telemetry
-from gp_felin_ros.experiments.health import ERROR, OK, WARN, Health, Verdict
-from gp_felin_ros.experiments.report import open_recording
-from gp_felin_ros.experiments.simulation_bag import record
-from gp_felin_ros.experiments.summary import summarise, verdict
+from gp_felin_ros.analysis.report import open_recording
+from gp_felin_ros.analysis.summary import summarise, verdict
+from gp_felin_ros.configuration.settings import MonitorSettings
+from gp_felin_ros.recordings.simulation_bag import record
+from gp_felin_ros.robot import telemetry
+from gp_felin_ros.robot.health import ERROR, OK, WARN, Health, Verdict
 from gp_felin_ros.sim.loop import Simulation
-from gp_felin_ros.sim.settings import MonitorSettings
 
 
 def monitored(scenario):

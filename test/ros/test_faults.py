@@ -12,10 +12,11 @@ from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from waiting import until
 
+from gp_felin_ros.analysis.report import open_recording
+from gp_felin_ros.configuration.system import robot_parameters
 from gp_felin_ros.errors import InputError
-from gp_felin_ros.experiments.bag_reader import read_messages
-from gp_felin_ros.experiments.report import open_recording
-from gp_felin_ros.sim.scenario import Scenario, robot_parameters
+from gp_felin_ros.recordings.bag_reader import read_messages
+from gp_felin_ros.sim.scenario import Scenario
 
 pytest.importorskip("mujoco")
 

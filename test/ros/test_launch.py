@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import pytest
 from waiting import until
 
-from gp_felin_ros.experiments.report import open_recording
+from gp_felin_ros.analysis.report import open_recording
 
 pytest.importorskip("launch_ros")
 pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="needs ros2")

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 from waiting import until
 
-from gp_felin_ros.experiments.bag_reader import read_messages
-from gp_felin_ros.experiments.report import open_recording
+from gp_felin_ros.analysis.report import open_recording
+from gp_felin_ros.recordings.bag_reader import read_messages
 
 
 def command(*arguments):

@@ -8,10 +8,10 @@ from benchmarks.classical import PD, PID, Observer
 from benchmarks.flawed import flawed
 from benchmarks.rigs import rig
 from benchmarks.trial import exact_reference, trial
+from gp_felin_ros.configuration.settings import ReferenceSettings
 from gp_felin_ros.errors import ParameterError
 from gp_felin_ros.files import read_xml, resolve
 from gp_felin_ros.sim.references import sample
-from gp_felin_ros.sim.settings import ReferenceSettings
 
 TIMES = np.arange(0.0, 30.0, 0.01) + 0.003
 

@@ -18,6 +18,9 @@ from gp_felin_ros.control.settings import ControllerSettings
 GIVING_WAY = 0.15
 """Seconds of saturation after which the reference waits for the joint."""
 
+SILENT = 0.02
+"""Seconds without a sign of life, after which a reading is taken to rest."""
+
 _WINDING_UP = 0.4  # s that a dead motor's effort may take to reach its limit
 _SATURATED = 0.05  # s at the effort limit that are worth a warning
 _LATE = 0.6  # rad of phase that unstated delay may take at the loop's crossover
@@ -57,7 +60,8 @@ class Consistency:
         self.troubles = np.zeros(count)
         """Each joint's foremost `Trouble`, or 0."""
         self.saturated_for = [0.0] * count
-        self.doubtful = False
+        self.held: list[int] = []
+        self.any_silent = self.doubtful = False
         """Whether this sample must teach the model nothing."""
         self.mishap_began = math.inf
         """What was learned since then is to be undone. The reader resets it."""
@@ -93,19 +97,26 @@ class Consistency:
 
     def read(self, now: float, interval: float, x: Array) -> bool:
         """Take the state. True if any reading is out of the ordinary, and `readings` says how."""
-        self._now, unusual, self.blind = now, False, ""
+        self._now, unusual, self.blind, self.any_silent = now, False, "", False
         if max(self._shown_until):
             over = [until < now for until in self._shown_until]
             self.troubles = np.where(over, 0.0, self.troubles)
             self._shown_until = [0.0 if gone else t for gone, t in zip(over, self._shown_until)]
         for joint, (reading, (position, velocity)) in enumerate(zip(self.readings, x.tolist())):
             reading.update(position, velocity, interval)
+            if reading.silent_for > SILENT:
+                self.any_silent = True
+            flaw = reading.check.flaw
+            if not (
+                reading.repeated or reading.jump or reading.frozen or flaw or self._flawed[joint]
+            ):
+                continue
             if reading.jump:
                 self.note(Trouble.JUMP, joint, f"by {reading.jump:.3g}")
             if reading.frozen:
                 self.blind = self.note(Trouble.FROZEN, joint)
                 self._mishap(self._settings.state_timeout)
-            if flaw := reading.check.flaw:
+            if flaw:
                 self.note(Trouble.WRONG_VELOCITY, joint, flaw)
             if bool(flaw) != self._flawed[joint]:
                 self._flawed[joint] = bool(flaw)
@@ -117,22 +128,30 @@ class Consistency:
     def respond(self, interval: float, tracking: Tracking, command: Array, beyond: Array) -> str:
         """Take the command, and its part `beyond` the model. Says why control must end, if so."""
         self.doubtful, verdict, rest = False, "", not any(tracking.desired[:, 1].tolist())
-        rows = zip(self.readings, self.holds, tracking.error.tolist(), command.tolist())
-        for joint, (row, extra) in enumerate(zip(rows, beyond.tolist())):
-            reading, hold, (offset, slip), effort = row
+        errors, efforts, extras = tracking.error.tolist(), command.tolist(), beyond.tolist()
+        self.held = []
+        for joint, reading in enumerate(self.readings):
+            (offset, slip), effort, hold = errors[joint], efforts[joint], self.holds[joint]
             sign, inertia, was_held = self._signs[joint], self._inertia[joint], hold.held
             saturated = abs(effort) >= self._limits[joint]
             spell = self.saturated_for[joint] = (self.saturated_for[joint] + interval) * saturated
             # While other joints move, one that keeps its place may rightly need ever more effort.
             offset *= rest or abs(offset) > clear_error(reading)
             hold.update(
-                reading, interval, sign * extra, offset, self._friction[joint], inertia, saturated
+                reading,
+                interval,
+                sign * extras[joint],
+                offset,
+                self._friction[joint],
+                inertia,
+                saturated,
             )
             patience = self._delay if abs(reading.velocity) < self._speeds[joint] else -0.015
             if self._runaways[joint].update(slip, sign * effort, interval, inertia, patience):
                 verdict = self.note(Trouble.WRONG_SIGN, joint)
                 self._mishap(self._runaways[joint].lasted)
             if hold.held:
+                self.held.append(joint)
                 self.note(Trouble.HELD, joint)
                 if not was_held:
                     self._mishap(min(hold.still_for, 1.0))
@@ -140,7 +159,8 @@ class Consistency:
                 self.note(Trouble.SATURATED, joint, f"at {abs(effort):.4g}")
                 if spell - interval <= GIVING_WAY < spell:
                     self._mishap(spell + _WINDING_UP)
-            self.doubtful |= saturated or hold.suspect or hold.held
+            if saturated or hold.suspect or hold.held:
+                self.doubtful = True
         return verdict
 
     def _mishap(self, lasted: float) -> None:

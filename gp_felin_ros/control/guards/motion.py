@@ -29,6 +29,7 @@ class MotionLimits:
         self._looks_ahead &= bool(np.isfinite([self._lowest, self._highest]).any())
         others = settings.velocity_limit, settings.error_limit, settings.force_limit
         self.any = bool(np.isfinite([self._lowest, self._highest, *others]).any())
+        self._bounds = np.transpose([self._lowest, self._highest, *others]).tolist()
         self._admitting = self._outside = False
 
     def admit(self) -> None:
@@ -46,17 +47,32 @@ class MotionLimits:
     ) -> Breach | None:
         """`error` is of the position, and `desired` is the reference."""
         settings, position = self._settings, x[:, 0]
+        delay = _REACTION + 2.0 * (settings.command_delay + 1) * period
         if self._admitting:
             below, above = position < settings.position_min, position > settings.position_max
             self._lowest = np.where(below, position - _SAG, settings.position_min)
             self._highest = np.where(above, position + _SAG, settings.position_max)
             self._admitting, self._outside = False, bool((below | above).any())
+        if not self._outside and self._clear(x, error, force, deceleration, delay):
+            return None
         if found := self._violation(x, error, force, desired[:, 1]):
             return Breach(*found, settings.on_fault == "hold")
-        delay = _REACTION + 2.0 * (settings.command_delay + 1) * period
         if self._looks_ahead and (found := self._approach(x, desired[:, -1], deceleration, delay)):
             return Breach(*found, True)
         return None
+
+    def _clear(
+        self, x: Array, error: Array, force: Array, deceleration: Array, delay: float
+    ) -> bool:
+        """Whether no joint is near any limit. That is nearly always so, and quick to see."""
+        rows = zip(x.tolist(), error.tolist(), force.tolist(), deceleration.tolist(), self._bounds)
+        for state, offset, push, braking, (lowest, highest, fastest, furthest, hardest) in rows:
+            speed = abs(state[1]) if len(state) > 1 else 0.0
+            run_out = speed * (delay + 0.5 * speed / braking) + _SHORT
+            inside = lowest + run_out < state[0] < highest - run_out
+            if not inside or speed > fastest or abs(offset) > furthest or abs(push) > hardest:
+                return False
+        return True
 
     def _violation(
         self, x: Array, error: Array, force: Array, pace: Array

@@ -6,11 +6,12 @@ import numpy as np
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.compensation import Compensation
-from gp_felin_ros.control.guards.consistency import GIVING_WAY, Consistency
+from gp_felin_ros.control.guards.consistency import GIVING_WAY, SILENT, Consistency
 from gp_felin_ros.control.guards.detours import Offset
 from gp_felin_ros.control.guards.motion import Breach
 from gp_felin_ros.control.guards.troubles import Trouble
 from gp_felin_ros.control.joint.features import reach
+from gp_felin_ros.control.joint.stages import WINDOW
 from gp_felin_ros.control.law import Tracking, TrackingLaw
 from gp_felin_ros.control.settings import ControllerSettings
 
@@ -65,7 +66,7 @@ class Protection:
     ) -> tuple[Array, Array, Array]:
         """The state and the references, now and `lead` ahead, for the law."""
         consistency, offset = self.consistency, self._offset
-        was_held, self.held = self.held, [j for j, h in enumerate(consistency.holds) if h.held]
+        was_held, self.held = self.held, consistency.held
         if self._rejoin or self.held != was_held:
             self._compensation.interrupt()
         calm = not (self._unusual or self._rejoin or self.held or was_held) and now >= offset.end
@@ -115,9 +116,11 @@ class Protection:
             return tracking
         if self.held:
             self._loop.observer.pin(self.held, -self._usual_efforts())
+        if not self.consistency.any_silent:
+            return tracking
         rows = zip(self.consistency.readings, error[:, 0].tolist(), desired[:, 1].tolist())
         arrived = [
-            each.silent_for > 0.02 and abs(offset) <= each.resolution < math.inf and not speed
+            each.silent_for > SILENT and abs(offset) <= each.resolution < math.inf and not speed
             for each, offset, speed in rows
         ]
         if True not in arrived:
@@ -136,7 +139,7 @@ class Protection:
     def judge(self, interval: float, tracking: Tracking, command: Array, beyond: Array) -> str:
         """Hold the motion against the command. Returns why control must end, if it must."""
         consistency, loop = self.consistency, self._loop
-        if loop and loop.window:
+        if loop and loop.window and WINDOW in loop.stages.due:
             loop.velocity_step = np.array([each.velocity_step for each in consistency.readings])
             model, gp = self._compensation.model, self._compensation.learner.gp
             consistency.know(model.friction(gp), loop.inertia.diagonal(), loop.extra_delay)

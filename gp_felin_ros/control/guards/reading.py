@@ -18,7 +18,7 @@ class Reading:
         self._reach, self._timeout, self._continuous = reach, timeout, continuous
         self._estimator, self.check = VelocityEstimator(crossover), VelocityCheck()
         self.resolution = self.velocity_step = math.inf
-        self._noise = 0.0
+        self._noise = self._least_tolerance = 0.0
         self.tolerance = _LEAST_MOTION
         """A change of position beyond this is motion."""
         self.restart()
@@ -35,68 +35,82 @@ class Reading:
         self.frozen = False
         self.silent_for = 0.0
         """Since the last sign of life: a new position, or a velocity that turned."""
-        self._reported = (math.nan, 0.0)
+        self._position, self._velocity = math.nan, 0.0
+        """As last reported."""
         self._waited = self._stuck_for = self._trend = self._slope = self._last_change = 0.0
         self._stretch = [0.0] * 4
 
     def update(self, position: float, velocity: float, interval: float) -> None:
-        step, change = position - self._reported[0], velocity - self._reported[1]
-        self._reported, self.jump = (position, velocity), 0.0
-        if math.isnan(step):
+        # This runs for each joint at each sample, so it compares where `min` and `max` would do.
+        step, change = position - self._position, velocity - self._velocity
+        self._position, self._velocity, self.jump = position, velocity, 0.0
+        if step != step:
             self.position, self.velocity = position, 0.0 if self.check.flaw else velocity
             self._estimator.start(position, self.velocity)
             return
         if self._continuous and abs(step) > math.pi:
             step = (step + math.pi) % _TURN - math.pi
-        self._waited += interval
-        self.silent_for = (
-            0.0 if step or change * self._last_change < 0.0 else self.silent_for + interval
-        )
-        # At rest a coarse velocity may stay a step or two off zero; further off it must change.
-        least = max(3.0 * self.velocity_step, 1e-7)
-        self.repeated = not (step or change) and abs(velocity) > least
-        self._trend += min(interval / 0.03, 1.0) * (velocity - self._trend)
-        claims_motion = abs(self._trend) > max(
-            least, _CLEARLY_MOVING, 4.0 * self.tolerance / self._timeout
-        )
-        thawed = bool(change) and self._waited > self._timeout
-        stuck = self.repeated or (claims_motion and not step)
-        self._stuck_for = self._stuck_for + interval if stuck else 0.0
-        self.frozen = self._stuck_for > self._timeout or (self.frozen and not (step or thawed))
-        if self.repeated:
+        waited = self._waited + interval
+        self._trend += (interval / 0.03 if interval < 0.03 else 1.0) * (velocity - self._trend)
+        if step:
+            self.silent_for = self._stuck_for = 0.0
+            self.repeated = self.frozen = False
+        elif self._stands(velocity, change, interval, waited):
+            self._waited = waited
             return
         if change:
-            self._last_change, self.velocity_step = change, min(self.velocity_step, abs(change))
-        waited, self._waited = self._waited, 0.0
+            self._last_change = change
+            if abs(change) < self.velocity_step:
+                self.velocity_step = abs(change)
+        self._waited = 0.0
         self._advance(step, velocity, change, waited)
         self.velocity = (
             self._estimator.update(self.position, waited) if self.check.flaw else velocity
         )
 
+    def _stands(self, velocity: float, change: float, interval: float, waited: float) -> bool:
+        """The position has not changed. True if the sample is the last one again."""
+        self.silent_for = 0.0 if change * self._last_change < 0.0 else self.silent_for + interval
+        # At rest a coarse velocity may stay a step or two off zero; further off it must change.
+        least = max(3.0 * self.velocity_step, 1e-7)
+        self.repeated = not change and abs(velocity) > least
+        clearly = max(least, _CLEARLY_MOVING, 4.0 * self.tolerance / self._timeout)
+        stuck = self.repeated or abs(self._trend) > clearly
+        self._stuck_for = self._stuck_for + interval if stuck else 0.0
+        thawed = bool(change) and waited > self._timeout
+        self.frozen = self._stuck_for > self._timeout or (self.frozen and not thawed)
+        return self.repeated
+
     def _advance(self, step: float, velocity: float, change: float, waited: float) -> None:
         """A step that neither the velocity nor the last slope foretold is noise, or else a jump."""
         integral, coasted = (velocity - 0.5 * change) * waited, self._slope * waited
-        miss = min(abs(step - integral), abs(step - coasted))
-        allowed = _LEAST_JUMP + 8.0 * self._noise + 2.0 * self.tolerance
-        if miss > allowed + abs(coasted) + abs(integral) + 0.5 * self._reach * waited * waited:
-            self.jump, step = step - coasted, coasted
-        self._noise += 0.02 * (min(miss, allowed) - self._noise)
+        miss, other, noise = abs(step - integral), abs(step - coasted), self._noise
+        miss = other if other < miss else miss
+        if miss > (allowed := _LEAST_JUMP + 8.0 * noise + 2.0 * self.tolerance):
+            if miss > allowed + abs(coasted) + abs(integral) + 0.5 * self._reach * waited * waited:
+                self.jump, step = step - coasted, coasted
+            miss = allowed
+        self._noise = noise = noise + 0.02 * (miss - noise)
         if 0.0 < abs(step) < self.resolution and not self.jump:
             self.resolution = abs(step)
-        if self.resolution < math.inf:
-            self.tolerance = max(1.5 * min(self.resolution, 0.02), 4.0 * self._noise, _LEAST_MOTION)
+            self._least_tolerance = max(1.5 * min(self.resolution, 0.02), _LEAST_MOTION)
+        if least := self._least_tolerance:
+            self.tolerance = 4.0 * noise if 4.0 * noise > least else least
         self.position += step
-        self._slope = step / waited if waited > 1e-4 else self._slope
+        if waited > 1e-4:
+            self._slope = step / waited
 
-        stretch = self._stretch
-        stretch[:] = (
-            stretch[0] + waited,
-            stretch[1] + integral,
-            stretch[2] + step,
-            stretch[3] + change,
-        )
+        lasted, claimed, travelled, sped_up = self._stretch
+        stretch = self._stretch = [
+            lasted + waited,
+            claimed + integral,
+            travelled + step,
+            sped_up + change,
+        ]
+        if stretch[0] < _LEAST_TIME:
+            return
         far = max(abs(stretch[1]), abs(stretch[2])) > max(_STRETCH, 4.0 * self.tolerance)
-        if far and stretch[0] >= _LEAST_TIME:
+        if far:
             if not self.check.flaw:
                 self._estimator.start(self.position - step, stretch[2] / stretch[0])
             self.check.add(stretch[1], stretch[2], stretch[3], self.tolerance)

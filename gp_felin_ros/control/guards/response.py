@@ -52,8 +52,8 @@ class Hold:
         """`effort` is the command's beyond the model. `error` is 0 where it is no evidence."""
         self._unsaturated_for = 0.0 if saturated else self._unsaturated_for + interval
         self._free_for = 0.0 if self.held else self._free_for + interval
-        creep = _CREEP * interval
-        self._anchor += min(max(reading.position - self._anchor, -creep), creep)
+        creep, away = _CREEP * interval, reading.position - self._anchor
+        self._anchor += creep if away > creep else -creep if away < -creep else away
         if not abs(reading.position - self._anchor) <= reading.tolerance * (1 + self.held):
             self._has_moved |= not math.isnan(self._anchor)
             if self._unsaturated_for > 0.5 and not self.held:

@@ -15,6 +15,7 @@ _NOISE_SHARE = 0.025  # of the effort limit
 _UNMEASURED_DELAY = 0.004  # s allowed for before the probe has a result
 _RISE, _CAREFUL_RISE, _RECOVERY = 0.3, 2.0, 60.0  # s for each factor of e
 _NOTICEABLE, _VIOLENT = 0.015, 0.15  # an oscillation's acceleration, as a share of the reach
+_SLOW = 0.75  # of k_c + λ; PD alone is unstable only above this
 _ECHO = 8.0  # the most by which a stable loop amplifies the probe's tone
 
 
@@ -41,7 +42,7 @@ class Bandwidth:
         """In force, rad/s."""
         self._rising, self._ceiling = 0.5 * settings.k_c, np.full(len(self.reach), np.inf)
         self.interrupt()
-        self._settled_at = [0.0] * len(self.reach)
+        self._settled_at, self._forced = [0.0] * len(self.reach), [False] * len(self.reach)
         self._proved, self._was_moving, self._measured = self._rising.copy(), False, False
 
     def interrupt(self) -> None:
@@ -86,13 +87,20 @@ class Bandwidth:
         self.value = self._rising * (self._rising >= 0.25 * settings.k_c)
 
     def watch(
-        self, settings: ControllerSettings, t: float, velocity: Array, interval: float, noise: Array
+        self,
+        settings: ControllerSettings,
+        t: float,
+        velocity: Array,
+        interval: float,
+        noise: list[float],
     ) -> tuple[int, Oscillation] | None:
         """Take the error of xₙ. Backs off, and says so, if a joint has begun to oscillate."""
         found = None
-        for joint, (value, level) in enumerate(zip(velocity.tolist(), noise.tolist())):
-            swing = self._detectors[joint].update(t, value, interval, level)
-            if swing and t >= self._settled_at[joint] and self._is_the_loop(settings, joint, swing):
+        for joint, value in enumerate(velocity.tolist()):
+            swing = self._detectors[joint].update(t, value, interval, noise[joint])
+            if not swing or t < self._settled_at[joint] or self._is_forced(settings, joint, swing):
+                continue
+            if self._is_the_loop(settings, joint, swing):
                 found, self._settled_at[joint] = (joint, swing), t + 4.0 * math.pi / swing.frequency
                 if settings.observer_bandwidth is None:
                     cause = max(self.value[joint], 0.25 * settings.k_c[joint])
@@ -101,6 +109,17 @@ class Bandwidth:
                     if swing.growth < math.inf:  # two swings may yet be a knock
                         self._ceiling[joint] = safe
         return found
+
+    def _is_forced(self, settings: ControllerSettings, joint: int, swing: Oscillation) -> bool:
+        """A slow swing that outlasts a back-off comes from outside, as cogging does.
+
+        The observer is then the cure and not the cause, so its ceiling is lifted.
+        """
+        if swing.frequency > _SLOW * settings.bandwidth[joint] or swing.growth == math.inf:
+            return False
+        if self._ceiling[joint] < math.inf and self.value[joint] < 0.5 * settings.k_c[joint]:
+            self._ceiling[joint], self._forced[joint] = math.inf, True
+        return self._forced[joint]
 
     def _is_the_loop(self, settings: ControllerSettings, joint: int, swing: Oscillation) -> bool:
         """Well below the crossover an instability grows fast; what does not is forced on it."""

@@ -4,6 +4,8 @@ Efforts are divided by the stated inertia, so everything is an acceleration. Sav
 the features and their order, but not on the spreads.
 """
 
+from math import tanh
+
 import numpy as np
 
 from gp_felin_ros.arrays import Array
@@ -15,6 +17,7 @@ SLIP_SPEEDS = np.array([0.002, 0.01, 0.05, 0.25])
 FORCE, FORCE_RATE, BIAS, SPRING = range(4)
 """The first weights. The outside force and its rate are no part of the joint's dynamics."""
 
+_SLIP_RATES = (1.0 / SLIP_SPEEDS).tolist()
 _UNLIMITED_REACH = 25.0
 _WEAK_MOTOR = 100.0  # gravity may be as strong as for this reach, whatever the motor can do
 _NEIGHBOURS = 3  # on either side, whose accelerations count where there is no URDF
@@ -45,6 +48,7 @@ class JointFeatures:
         count, order, scale = len(settings.joints), settings.order, reach(settings)[:, None]
         self._count, self._slides = count, order > 1
         self._spreads: list[Array] = []
+        self._weights: Array | None = None
         # A URDF leaves little of what depends on position alone.
         unknown = 0.05 * scale if settings.described else scale
         self._add(np.zeros((count, BIAS)))
@@ -98,10 +102,35 @@ class JointFeatures:
             phi[..., -2], phi[..., -1] = velocity * np.abs(velocity), np.abs(load) * sliding[..., 1]
         return phi
 
+    def mean(self, motion: Array, weights: Array, rigid: Array) -> Array:
+        """φᵀw at one `motion`, as a call would give it, but without building φ."""
+        if weights is not self._weights:
+            own, smooth = weights[:, SPRING : self._first_wave], self.stationary.stop
+            self._linear = np.zeros((self._count, motion.size))
+            np.add.at(self._linear, (np.arange(self._count)[:, None], self._cells), own)
+            self._weights, self._bias = weights, weights[:, BIAS].copy()
+            self._amplitudes = weights[:, self._first_wave : smooth].copy()
+            self._friction = weights[:, smooth:].tolist()
+        waves = np.sin(motion[:, 0].dot(self._waves) + self._phases).reshape(self._count, -1)
+        smooth = np.add.reduce(waves * self._amplitudes, 1) + self._linear.dot(motion.ravel())
+        smooth += self._bias
+        if not self._slides:
+            return smooth
+        rows = zip(smooth.tolist(), rigid.tolist(), motion[:, 1].tolist(), self._friction)
+        return np.array([own + _friction(own + load, v, *w) for own, load, v, w in rows])
+
     def _add(self, spread: Array) -> slice:
         start = sum(each.shape[1] for each in self._spreads)
         self._spreads.append(spread)
         return slice(start, start + spread.shape[1])
+
+
+def _friction(
+    load: float, v: float, a: float, b: float, c: float, d: float, drag: float, loss: float
+) -> float:
+    first, second, third, fourth = _SLIP_RATES
+    dry = a * tanh(first * v) + (b + loss * abs(load)) * tanh(second * v)
+    return dry + c * tanh(third * v) + d * tanh(fourth * v) + drag * v * abs(v)
 
 
 def _losses(settings: ControllerSettings) -> Array:

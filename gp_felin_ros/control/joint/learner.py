@@ -10,8 +10,9 @@ from gp_felin_ros.control.derivative import Measurement
 from gp_felin_ros.control.joint.changes import Changes
 from gp_felin_ros.control.joint.loop import ObserverLoop
 from gp_felin_ros.control.joint.model import Example, JointModel, JointProcess
+from gp_felin_ros.control.joint.stages import EXAMPLE, JUDGE, STORE
 from gp_felin_ros.control.joint.windows import Window
-from gp_felin_ros.control.learner import Event, Moment
+from gp_felin_ros.control.learner import Event, SampleContext
 from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.control.triggers import SURPRISE, Schedule, outgrown
 from gp_felin_ros.gp.bounds import beta_of
@@ -39,7 +40,10 @@ class JointLearner:
         self.gp = self._model.prior() if gp is None else gp
         self._changes, self._periodic = Changes(self._model), Schedule()
         self._checkpoints: deque[tuple[float, JointProcess, Changes]] = deque(maxlen=6)
-        self._seen_at, self._information = 0.0, 0.0
+        self._seen_at = self._passed = self._information = 0.0
+        self._example: Example | None = None
+        self._verdict: tuple[str, Forecast, bool] | None = None
+        """Why the example is to be stored, what was expected of it, and whether it surprised."""
         self._noise = self._changes.misfit**2
         self._shaken = self._recent_std = np.zeros(len(self._noise))
         self.r_bound: Array = self._shaken + self.settings.r_min
@@ -47,7 +51,7 @@ class JointLearner:
         """The `noisy` trigger treats a smaller |r| as this."""
         self.configure(self.settings, None)
 
-    def configure(self, settings: ControllerSettings, moment: Moment | None) -> None:
+    def configure(self, settings: ControllerSettings, context: SampleContext | None) -> None:
         """Take new settings; a lower budget applies at once."""
         self.settings = settings
         self.gp.keep(1 if settings.forgetting == "keep_newest" else settings.budget)
@@ -56,39 +60,56 @@ class JointLearner:
             evidence = self._information, len(self.gp), settings.rkhs_norm, settings.delta
             self.beta = beta_of(settings.beta_rule, *evidence)
 
-    def update(self, moment: Moment) -> bool:
-        """Judge the loop's new window, if there is one. True if the process took it."""
-        if (window := self._loop.window) is None:
+    def update(self, context: SampleContext) -> bool:
+        """Do this sample's share of judging the loop's window. True if the process took it."""
+        due, window = self._loop.stages.due, self._loop.window
+        if not (due and window):
             return False
-        settings, gp, loop, changes = self.settings, self.gp, self._loop, self._changes
-        passed, self._seen_at = min(moment.elapsed - self._seen_at, 0.2), moment.elapsed
-        follows = settings.learning and settings.residual_trigger
-        if follows:
+        if EXAMPLE in due:
+            self._prepare(context, window)
+        if JUDGE in due and self._example:
+            self._judge(context, window, self._example)
+        if STORE not in due or not (self._example and self._verdict and self.settings.learning):
+            return False
+        (cause, forecast, surprised), gp = self._verdict, self.gp
+        self._store(cause, window.measurement, self._example, forecast)
+        if surprised:  # the last commands did rest on a wrong model
+            gp.std = np.sqrt(forecast.variance)
+        return True
+
+    def _prepare(self, context: SampleContext, window: Window) -> None:
+        loop, settings = self._loop, self.settings
+        self._passed, self._seen_at = min(context.elapsed - self._seen_at, 0.2), context.elapsed
+        if settings.learning and settings.residual_trigger:
             lasting = np.where(loop.bandwidth.value > 0.0, _LASTING, _LASTING_IF_SOFT)
-            changes.age(gp, passed, lasting)
-        example = self._model.example(gp, window.measurement, loop.sensors.lag)
-        steady, self._noise = self._noise_of(window, passed)
+            self._changes.age(self.gp, self._passed, lasting)
+        self._example = self._model.example(self.gp, window.measurement, loop.sensors.lag)
+        self._verdict = None
+
+    def _judge(self, context: SampleContext, window: Window, example: Example) -> None:
+        settings, gp, changes = self.settings, self.gp, self._changes
+        follows = settings.learning and settings.residual_trigger
+        steady, self._noise = self._noise_of(window, self._passed)
         forecast = gp.forecast(example.features)
         residual, expected = example.target - forecast.mean, forecast.variance + self._noise
         changes.adapt(residual, self._noise, forecast.variance, steady / self._noise)
         scores = np.abs(residual) / np.sqrt(expected)
-        if surprised := follows and scores.max() > SURPRISE:
+        if surprised := bool(follows and scores.max() > SURPRISE):
             self._checkpoint()
             excess = (scores > SURPRISE) * (residual**2 - expected)
             changes.surprise(gp, example, excess, residual**2 + expected)
             forecast = gp.forecast(example.features)
-        std = gp.std = np.sqrt(forecast.variance)
-        self._bound(np.sqrt(forecast.variance + steady), passed)
-        cause = self._cause(moment, residual, bool(follows and scores.max() > _DOUBTFUL))
-        if not (cause and settings.learning):
-            return False
-        self._store(cause, window.measurement, example, forecast)
-        gp.std = std if surprised else gp.std  # the last commands did rest on a wrong model
-        return True
+        std = np.sqrt(forecast.variance)
+        self._bound(np.sqrt(forecast.variance + steady), self._passed)
+        cause = self._cause(context, residual, std, bool(follows and scores.max() > _DOUBTFUL))
+        if cause and settings.learning:
+            self._verdict = cause, forecast, surprised
+        else:
+            gp.std, self._example = std, None
 
-    def take(self, cause: str, measurement: Measurement, moment: Moment) -> Event:
+    def take(self, cause: str, measurement: Measurement, context: SampleContext) -> Event:
         """Store a point now."""
-        self._seen_at = moment.elapsed
+        self._seen_at = context.elapsed
         example = self._model.example(self.gp, measurement, self._loop.sensors.lag)
         return self._store(cause, measurement, example, self.gp.forecast(example.features))
 
@@ -99,6 +120,7 @@ class JointLearner:
             restored = self._checkpoints.pop()
         if restored:
             _, self.gp, self._changes = restored
+            self._example = None
             self.configure(self.settings, None)
         return restored is not None
 
@@ -106,9 +128,9 @@ class JointLearner:
         if not self._checkpoints or self._seen_at > self._checkpoints[-1][0] + _CHECKPOINT:
             self._checkpoints.append((self._seen_at, self.gp.copy(), copy.copy(self._changes)))
 
-    def _cause(self, moment: Moment, residual: Array, doubtful: bool) -> str:
+    def _cause(self, context: SampleContext, residual: Array, std: Array, doubtful: bool) -> str:
         """The trigger that fires, if any."""
-        settings, elapsed = self.settings, moment.elapsed
+        settings, elapsed = self.settings, context.elapsed
         band = self.beta * np.sqrt(self._noise)
         least = _WORTHWHILE * band / settings.k_c * (settings.trigger == "noisy")
         self.r_floor = np.maximum(least, settings.r_min)
@@ -116,11 +138,11 @@ class JointLearner:
             self._periodic.served(elapsed, settings.trigger_period)
             return "periodic"
         if settings.trigger == "error":
-            return "error" * outgrown(settings, np.abs(residual), moment.r, band)
+            return "error" * outgrown(settings, np.abs(residual), context.r, band)
         if settings.trigger not in ("uncertainty", "noisy"):
             return ""
-        r = np.maximum(np.abs(moment.r), self.r_floor)
-        unsure = outgrown(settings, self.beta * self.gp.std, r, None)
+        r = np.maximum(np.abs(context.r), self.r_floor)
+        unsure = outgrown(settings, self.beta * std, r, None)
         return "residual" if doubtful else "uncertainty" * unsure
 
     def _noise_of(self, window: Window, passed: float) -> tuple[Array, Array]:
@@ -153,7 +175,7 @@ class JointLearner:
         self, cause: str, measured: Measurement, example: Example, forecast: Forecast
     ) -> Event:
         self._checkpoint()
-        gp, held = self.gp, len(self.gp)
+        gp, held, self._example = self.gp, len(self.gp), None
         gp.std = np.sqrt(gp.condition(forecast, example.target, self._noise))
         gp.hold(example, np.sqrt(self._noise))
         self._changes.learned(gp.mean(example.features) - forecast.mean)

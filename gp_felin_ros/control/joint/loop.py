@@ -10,6 +10,7 @@ from gp_felin_ros.control.joint.features import reach
 from gp_felin_ros.control.joint.observer import Observer
 from gp_felin_ros.control.joint.probe import Probe
 from gp_felin_ros.control.joint.sensors import Sensors, VelocityFusion
+from gp_felin_ros.control.joint.stages import LISTEN, TIME, TUNE, WINDOW, Stages
 from gp_felin_ros.control.joint.windows import History, Window
 from gp_felin_ros.control.law import Tracking
 from gp_felin_ros.control.settings import ControllerSettings
@@ -21,19 +22,21 @@ _GLIDE = 0.15  # s over which a new measurement of the timing takes effect
 
 
 class ObserverLoop:
-    """Call `observe`, then add `effort` to the command, then tell `sent` what went out."""
+    """Call `observe`, add `effort` to the command, tell `sent` what went out, and `catch_up`."""
 
     def __init__(self, settings: ControllerSettings, history: History) -> None:
         self.settings, self._history, self._reach = settings, history, reach(settings)
         self._sign = np.sign(settings.prior_gain)
         self.probe, self.bandwidth = Probe(settings.bandwidth), Bandwidth(settings, self._reach)
-        self.extra_delay = 0.0
+        self._lag = self.extra_delay = 0.0
         """By which commands act later than `command_delay` says, s."""
         self.velocity_step: Array | float = 0.0
         """The velocity's resolution, where its owner knows it. Scatter does not show it."""
         self.oscillation: tuple[int, str] | None = None
         """The joint that has just begun to oscillate, and what was done. The reader clears it."""
-        self._added = self._amplitude = self._tone = np.zeros(len(settings.joints))
+        self._added = self._speed = self._amplitude = self._tone = np.zeros(len(settings.joints))
+        self.delay, self._noise = self._added, self._added.tolist()
+        """From a state until its command acts, s; and the noise on xₙ."""
         self.use_inertia(np.diag(1.0 / settings.prior_gain))
         self.restart()
 
@@ -41,19 +44,25 @@ class ObserverLoop:
         """Begin gently, and measure anew: whatever stopped control may have misled the last."""
         self.remeasure()
         self.window: Window | None = None
-        """A new one every half span, and None in between."""
+        """The latest. A new one comes every half span."""
         self.observer = Observer(len(self._sign))
         self.bandwidth.restart(self.settings)
-        self._tuned_at = -math.inf
+        self.stages = Stages()
         self.interrupt()
 
     def remeasure(self) -> None:
         self.sensors = Sensors((len(self._sign), self.settings.order))
         self.probe.forget()
 
+    def configure(self, settings: ControllerSettings) -> None:
+        self.settings = settings
+        self._fusion.corner = _FUSION * float(settings.bandwidth.min())
+
     def interrupt(self) -> None:
         """The next sample does not continue the last."""
-        self._fusion = VelocityFusion()
+        self._fusion = VelocityFusion(
+            len(self._sign), _FUSION * float(self.settings.bandwidth.min())
+        )
         self.observer.interrupt()
         self.bandwidth.interrupt()
 
@@ -74,38 +83,42 @@ class ObserverLoop:
         self._lightest = self._sign * (1.0 / inverse.diagonal() + added)
 
     def observe(
-        self, elapsed: float, interval: float, period: float, tracking: Tracking, desired: Array
+        self, elapsed: float, interval: float, tracking: Tracking, desired: Array
     ) -> Tracking:
         """Update the observer. Returns `tracking`, with the velocity's flaws compensated."""
         settings, sensors = self.settings, self.sensors
         raw = self._measured = velocity = tracking.error[:, -1]
-        self.window = None
         self._history.plan(desired[:, -1])
         if not interval:
             return tracking
         if settings.order == 2:
             self._measured = raw + sensors.lag * desired[:, 2]
-            corner = _FUSION * min(settings.bandwidth.tolist())
-            velocity = self._fusion.update(tracking.error[:, 0], self._measured, interval, corner)
-        speed = np.abs(desired[:, 1])
+            velocity = self._fusion.update(tracking.error[:, 0], self._measured, interval)
         if sensors.windows:
             self._watch(elapsed, velocity, interval)
-        if elapsed - self._tuned_at >= 0.5 * self._history.span:
-            self._tune(elapsed, period, speed)
         self.observer.update(velocity, self.inertia, interval)
-        self._tone = self._amplitude * (speed > _SLIDING) * np.sin(self.probe.frequency * elapsed)
+        self._tone = self._amplitude * np.sin(self.probe.frequency * elapsed)
+        self._speed = np.abs(desired[:, 1])
+        self._tone[self._speed <= _SLIDING] = 0.0
         if not settings.apply_model:
             return tracking
         change = velocity - raw
-        return tracking._replace(
-            r=tracking.r + change, nu=tracking.nu - settings.bandwidth * change
-        )
+        error, r, nu, state, ahead = tracking
+        return Tracking(error, r + change, nu - settings.bandwidth * change, state, ahead)
 
     def sent(self, elapsed: float, beyond_model: Array) -> None:
         """Take the command, after all limits, less what the model says the reference takes."""
         self.observer.sent(beyond_model)
         momentum = self._nominal.dot(self._measured)
         self.probe.record(elapsed, momentum, self._sign * self._measured, beyond_model, self._tone)
+
+    def catch_up(self, elapsed: float, period: float) -> None:
+        """Do this sample's share of measuring and tuning."""
+        self.stages.advance(elapsed, period, 0.5 * self._history.span)
+        if self.stages.due:
+            self._measure(elapsed, period)
+            if TUNE in self.stages.due:
+                self._tune(period)
 
     def hand_over(self, effort: Array) -> Array:
         """The model has changed by `effort`. Returns the part that the observer does not offset.
@@ -118,8 +131,7 @@ class ObserverLoop:
 
     def _watch(self, elapsed: float, velocity: Array, interval: float) -> None:
         settings, before = self.settings, self.bandwidth.value
-        noise = np.maximum(self.sensors.scatter[:, -1], 0.25 * self.velocity_step)
-        if found := self.bandwidth.watch(settings, elapsed, velocity, interval, noise):
+        if found := self.bandwidth.watch(settings, elapsed, velocity, interval, self._noise):
             joint, swing = found
             detail = f"at {swing.frequency / (2.0 * math.pi):.0f} Hz"
             if before[joint] and settings.observer_bandwidth is None:
@@ -128,25 +140,36 @@ class ObserverLoop:
             if before[joint]:
                 self.probe.forget()  # the delay may have grown
                 self.observer.settle()
-                self._tuned_at = -math.inf
+                self.stages.hurry()
 
-    def _tune(self, elapsed: float, period: float, speed: Array) -> None:
-        settings, sensors, probe = self.settings, self.sensors, self.probe
-        passed = min(elapsed - self._tuned_at, self._history.span + period)
-        self._tuned_at, stated = elapsed, settings.command_delay * period
-        probe.analyse(elapsed, sensors.lag, stated)
+    def _measure(self, elapsed: float, period: float) -> None:
+        sensors, probe, due, passed = self.sensors, self.probe, self.stages.due, self.stages.passed
+        stated = self.settings.command_delay * period
+        if LISTEN in due:
+            probe.listen(elapsed, sensors.lag)
+        if TIME in due:
+            probe.solve(stated)
+        if WINDOW not in due:
+            return
         glide = min(passed / _GLIDE, 1.0)
         self.extra_delay += glide * (probe.timing.extra_delay - self.extra_delay)
         self._added = self._added + glide * (probe.timing.added_inertia - self._added)
-        lag = max(float(sensors.lag.mean()), 0.0)
-        self._history.delay = delay = max(stated + self.extra_delay, 0.0) + lag
+        self._lag = max(float(sensors.lag.mean()), 0.0)
+        self._history.delay = max(stated + self.extra_delay, 0.0) + self._lag
         self.window = self._history.window()
         if self.window:
             sensors.update(self.window)
             self.bandwidth.note_reference(self.window.planned, math.exp(-passed / _RINGING))
+
+    def _tune(self, period: float) -> None:
+        settings, sensors, probe = self.settings, self.sensors, self.probe
+        passed, stated = self.stages.passed, settings.command_delay * period
+        delay, lag = self._history.delay, self._lag
         noise, worst = sensors.scatter[:, -1], max(delay, stated + probe.timing.extra_delay + lag)
+        self._noise = np.maximum(noise, 0.25 * self.velocity_step).tolist()
+        self.delay = np.full(len(noise), stated + self.extra_delay)
         self.bandwidth.reach = self._reach * settings.inertia / np.abs(self.inertia.diagonal())
-        moving = bool(speed.max() > _MOVING)
+        moving = bool(self._speed.max() > _MOVING)
         self.bandwidth.choose(settings, passed, period, worst, probe.timing, noise, moving)
         self.observer.tune(self.bandwidth.value, delay, period)
         sounding = settings.timing_probe and settings.apply_model

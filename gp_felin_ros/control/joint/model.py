@@ -78,9 +78,13 @@ class JointModel:
     def solve(self, gp: JointProcess, tracking: Tracking) -> Solution:
         # Asked on the reference, the model is pure feed-forward: whatever it has learned, it feeds
         # back no noise and cannot destabilise the loop.
-        missed, nominal = gp.mean(self.at(gp, tracking.desired)[0]), tracking.nu
+        desired, nominal = tracking.desired, tracking.nu
         if self.body:
-            nominal = self.body.effort(tracking.state, tracking.nu) / self._inertia
+            own, correction = self.body.efforts(desired, gp.shared) / self._inertia
+            missed = self.features.mean(desired, gp.own, own + correction) + correction
+            nominal = self.body.effort(tracking.state, nominal) / self._inertia
+        else:
+            missed = self.features.mean(desired, gp.own, desired[:, -1])
         efforts = nominal * self._signed_inertia, missed * self._signed_inertia
         f_hat = tracking.nu - nominal - missed
         return Solution(*efforts, f_hat, self.prior_gain, gp.std, tracking.state)

@@ -9,6 +9,8 @@ from gp_felin_ros.control.joint.ring import Ring
 
 _ROWS = 256
 _SLOPE_GAIN, _SLOPE_LEAK, _SMOOTHING = 0.25, 0.07, 2.5  # κ, γ and ρ below
+_SMOOTH, _LEVEL, _SLOPE, _MEAN, _IMPULSE = range(5)  # the rows of the state
+_LEVELS = [_SMOOTH, _LEVEL, _MEAN]
 _RECENT = 0.25  # s
 _RELEASE = 0.1  # s over which an observer that was switched off lets go
 
@@ -30,7 +32,7 @@ class Observer:
     def __init__(self, joints: int) -> None:
         self.estimate = np.zeros(joints)
         """d, predicted for the moment when the next command acts."""
-        self._smooth, self._level, self._slope, self._mean, self._gain = np.zeros((5, joints))
+        self._state, self._gain = np.zeros((5, joints)), np.zeros(joints)
         self._inputs = Ring(_ROWS, np.zeros(joints))
         self._velocity: Array | None = None
         self.tune(np.zeros(joints), 0.0, 1.0)
@@ -38,48 +40,47 @@ class Observer:
     def tune(self, bandwidth: Array, delay: float, period: float) -> None:
         """`delay` is from a state to the first measured effect of its command, s."""
         on, samples = bandwidth > 0.0, min(delay / period, _ROWS - 3.0)
-        self._acting, self._fraction, self._period = -1 - int(samples), samples % 1.0, period
-        self._keep = np.where(on, 1.0, math.exp(-period / _RELEASE))
-        before, self._gain = self._gain, np.minimum(bandwidth * period, 1.0)
+        self._acting, self._shares = -2 - int(samples), np.array([samples % 1, 1.0 - samples % 1])
+        before, gain = self._gain, np.minimum(bandwidth * period, 1.0)
         # A slower observer would follow a quick one's slope for far too long.
-        self._slope = self._slope * np.minimum(self._gain / (before + 1e-300), 1.0) ** 2
-        self._slope_gain = _SLOPE_GAIN * self._gain**2
-        self._slope_keep = on * (1.0 - _SLOPE_LEAK * self._gain)
-        self._smoothing = -np.expm1(-_SMOOTHING * np.where(on, self._gain, 1.0))
-        self._lead = samples + 1.0 / self._smoothing - 1.0
+        self._state[_SLOPE] *= np.minimum(gain / (before + 1e-300), 1.0) ** 2
+        self._gain, smoothing = gain, -np.expm1(-_SMOOTHING * np.where(on, gain, 1.0))
+        # Each row gives a state's next value, and the last the estimate, from those of `_state`.
+        smooth, level, slope, mean, impulse = np.eye(5)[:, :, None]
+        smooth = smooth + smoothing * (level + impulse / period - smooth)
+        miss = smooth - level
+        mean = mean + min(period / _RECENT, 1.0) * (level - mean) + 0.0 * gain
+        slope = on * (1.0 - _SLOPE_LEAK * gain) * slope + _SLOPE_GAIN * gain**2 * miss
+        level = np.where(on, 1.0, math.exp(-period / _RELEASE)) * level + gain * miss + slope
+        ahead = level + (samples + 1.0 / smoothing - 1.0) * slope
+        self._step = np.array([smooth, level, slope, mean, ahead])
 
     def interrupt(self) -> None:
         """The next sample does not continue the last."""
-        self._velocity, self._slope = None, 0.0 * self._slope
+        self._velocity, self._state[_SLOPE] = None, 0.0
 
     def settle(self) -> None:
         """Fall back on the recent mean. A slower observer would long keep a swing's last value."""
-        self._smooth, self._level, self.estimate = self._mean.copy(), self._mean, self._mean
+        self.estimate = self._state[_MEAN].copy()
+        self._state[_LEVELS] = self.estimate
         self.interrupt()
 
     def pin(self, joints: list[int], estimate: Array) -> None:
         """Put the estimate of these joints where it is known to belong."""
-        self._level, self.estimate = self._level.copy(), self.estimate.copy()
-        for state in (self._smooth, self._level, self._mean, self.estimate):
-            state[joints] = estimate[joints]
-        self._slope[joints], self._inputs.rows[:, joints] = 0.0, -estimate[joints]
+        self.estimate = self.estimate.copy()
+        self.estimate[joints] = self._state[np.ix_(_LEVELS, joints)] = estimate[joints]
+        self._state[_SLOPE, joints], self._inputs.rows[:, joints] = 0.0, -estimate[joints]
 
     def update(self, velocity: Array, inertia: Array, interval: float) -> None:
         """Take the error of xₙ, and the signed inertia as a matrix."""
         before, self._velocity = self._velocity, velocity
         if before is None:
             return
-        inputs, level = self._inputs.rows, self._level
-        newer = inputs[self._acting]
-        acted = newer + self._fraction * (inputs[self._acting - 1] - newer)
+        state, acted = self._state, self._shares.dot(self._inputs.pair(self._acting))
         # The impulse is spread over a period, not the interval, so uneven stamps add no noise.
-        impulse = inertia.dot(velocity - before) - interval * (acted + level)
-        self._smooth += self._smoothing * (level + impulse / self._period - self._smooth)
-        miss = self._smooth - level
-        self._slope = self._slope_keep * self._slope + self._slope_gain * miss
-        self._level = self._keep * level + self._gain * miss + self._slope
-        self.estimate = self._level + self._lead * self._slope
-        self._mean = self._mean + (interval / _RECENT) * (level - self._mean)
+        state[_IMPULSE] = inertia.dot(velocity - before) - interval * (acted + state[_LEVEL])
+        self._state = np.add.reduce(self._step * state, 1)
+        self.estimate = self._state[_IMPULSE].copy()
 
     def sent(self, beyond_model: Array) -> None:
         """Take the command, after all limits, less the model's part."""
@@ -87,6 +88,6 @@ class Observer:
 
     def hand_over(self, effort: Array) -> None:
         """The model now supplies this much more, so the command must get as much less from here."""
-        self._smooth, self._level = self._smooth + effort, self._level + effort
-        self.estimate, self._mean = self.estimate + effort, self._mean + effort
+        self._state[_LEVELS] += effort
+        self.estimate = self.estimate + effort
         self._inputs.rows[:] -= effort

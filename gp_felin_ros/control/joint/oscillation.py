@@ -28,12 +28,12 @@ class OscillationDetector:
 
     def update(self, t: float, value: float, interval: float, noise: float) -> Oscillation | None:
         """Take a sample with white `noise` on it."""
-        self._mean += min(_DRIFT * interval, 1.0) * (value - self._mean)
+        self._mean += (_DRIFT * interval if interval < 1.0 / _DRIFT else 1.0) * (value - self._mean)
         value = self._side * (value - self._mean)
         if value > self._peak:
             self._peak = value
             return self._runaway(noise) if value > 2.0 * _CLEAR * noise else None
-        if value >= -max(3.0 * noise, 0.2 * self._peak):
+        if value >= -3.0 * noise or value >= -0.2 * self._peak:
             return None
         self._swings = [*self._swings[1:], (t - self._since, self._peak + 1e-300)]
         self._side, self._peak, self._since = -self._side, -value, t

@@ -54,7 +54,7 @@ class Probe:
         count = len(self.frequency)
         self.timing = self.timing._replace(delay_std=math.inf)
         self._blocks = np.zeros((_MEMORY, 4, count), complex)
-        self._counts = np.zeros(count, int)
+        self._counts, self._heard = np.zeros(count, int), False
         self._phase_std = np.full(count, np.inf)
 
     def amplitude(self, noise: Array, reach: Array) -> Array:
@@ -70,7 +70,7 @@ class Probe:
         self._times.append(t)
         self._signals.append((momentum, velocity, effort, tone))
 
-    def analyse(self, t: float, lag: Array, stated_delay: float) -> None:
+    def listen(self, t: float, lag: Array) -> None:
         """Take in the latest block, if it is time. `lag` is that of the measured xₙ."""
         if t - self._analysed_at < 0.5 * self._span:
             return
@@ -83,7 +83,7 @@ class Probe:
             block[:2] *= 1.0 + 1j * self.frequency * lag
             self._blocks[self._counts[sounded] % _MEMORY, :, sounded] = block[:, sounded].T
             self._counts[sounded] += 1
-            self._solve(stated_delay)
+            self._heard = True
 
     def _coefficients(self, times: Array, signals: Array) -> Array:
         """Y, A, U and P, through a Hann window."""
@@ -95,7 +95,11 @@ class Probe:
         waves = taper[:, None] * np.exp(-1j * self.frequency * middles[:, None])
         return (impulses * waves[:, None]).sum(axis=0)
 
-    def _solve(self, stated_delay: float) -> None:
+    def solve(self, stated_delay: float) -> None:
+        """Update `timing`, if a block has come since the last call."""
+        if not self._heard:
+            return
+        self._heard = False
         nominal, own, effort, tone = self._blocks.swapaxes(0, 1)
         counts = np.maximum(np.minimum(self._counts, _MEMORY), 1)
         weights = tone.conj()

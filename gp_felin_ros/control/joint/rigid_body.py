@@ -44,7 +44,7 @@ class Links:
         for name, (leader, multiplier, offset) in followers.items():
             self._map[places[name], joints.index(leader)] = multiplier
             self._rest[places[name]] = offset
-        self._spread, self._gather = self._map.T.copy(), self._map.T.copy()
+        self._gather = self._map.T.copy()
         self.others = {name: place for name, place in places.items() if name not in driven}
         """The unlisted joints that the listed ones feel."""
         self._ties = description.followers(
@@ -62,14 +62,24 @@ class Links:
 
     def effort(self, motion: Array) -> Array:
         """`motion` is position, velocity and acceleration, shape (joints, 3)."""
-        q, v, a = motion.T.dot(self._spread)
-        return self._gather.dot(pinocchio.rnea(self.model, self._data, q + self._rest, v, a))
+        return self._gather.dot(pinocchio.rnea(self.model, self._data, *self._all(motion)))
 
     def regressor(self, motion: Array) -> Array:
         """The effort for a unit of each of ten parameters a body, shape (joints, 10 · bodies)."""
-        q, v, a = motion.T.dot(self._spread)
-        matrix = pinocchio.computeJointTorqueRegressor(self.model, self._data, q + self._rest, v, a)
-        return self._gather.dot(matrix.reshape(len(q), -1))
+        return self._gather.dot(self._full_regressor(motion))
+
+    def efforts(self, motion: Array, parameters: Array) -> Array:
+        """For each row of `parameters`."""
+        return parameters.dot(self._full_regressor(motion).T).dot(self._map)
+
+    def _full_regressor(self, motion: Array) -> Array:
+        q, v, a = self._all(motion)
+        matrix = pinocchio.computeJointTorqueRegressor(self.model, self._data, q, v, a)
+        return matrix.reshape(len(q), -1)
+
+    def _all(self, motion: Array) -> tuple[Array, Array, Array]:
+        rows = motion.T.dot(self._gather)
+        return rows[0] + self._rest, rows[1], rows[2]
 
     def mass_matrix(self, position: Array) -> Array:
         q = self._map.dot(position) + self._rest
@@ -102,6 +112,7 @@ class RigidBody:
         if settings.rotor_inertia is not None:
             self.rotors = settings.rotor_inertia
 
+        self._corrections: Array | None = None
         model, listed = links.model, sorted(links.ids)
         bodies = list(model.inertias)[1:]
         self._parameters = np.concatenate([body.toDynamicParameters() for body in bodies])
@@ -130,6 +141,17 @@ class RigidBody:
         """Inverse dynamics at `state`, shape (joints, 2)."""
         motion = np.concatenate([state, acceleration[:, None]], axis=1)
         return self.links.effort(motion) + self.rotors * acceleration
+
+    def efforts(self, motion: Array, corrections: Array) -> Array:
+        """The URDF's own effort, and what `corrections` to its parameters add: (2, joints)."""
+        if corrections is not self._corrections:
+            self._corrections, self._both = corrections, np.zeros((2, len(self._parameters)))
+            self._both[0], self._both[1, self._columns] = self._parameters, corrections
+        efforts = self._weighed.efforts(motion, self._both)
+        if self._weighed is not self.links:
+            efforts[0] = self.links.effort(motion)
+        efforts[0] += self.rotors * motion[:, 2]
+        return efforts
 
     def regressor(self, motion: Array) -> tuple[Array, Array]:
         """The effort for a unit of each parameter, (joints, 10 · joints); and the URDF's own."""

@@ -13,10 +13,17 @@ class Ring:
         self._rows = np.zeros((2 * length, *np.shape(fill))) + fill
 
     def append(self, row: Array | float | tuple[Array, ...]) -> None:
-        if self._end == len(self._rows):
-            self._rows[: self._length], self._end = self._rows[self._length :], self._length
-        self._rows[self._end] = row
-        self._end += 1
+        end, length = self._end, self._length
+        if end == 2 * length:
+            self._rows[:length], end = self._rows[length:], length
+        self._rows[end], self._end = row, end + 1
+
+    def replace_last(self, row: Array) -> None:
+        self._rows[self._end - 1] = row
+
+    def pair(self, index: int) -> Array:
+        """The row at this negative index, and the one after it."""
+        return self._rows[self._end + index : self._end + index + 2]
 
     @property
     def rows(self) -> Array:

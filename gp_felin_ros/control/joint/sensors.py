@@ -53,7 +53,7 @@ class Sensors:
 
 
 class VelocityFusion:
-    """Corrects the velocity error by the position error, where that is the better witness.
+    """Corrects the velocity error by the position error, where that is the better evidence.
 
     The law turns a velocity bias b into a position error of b (k_c + λ) / (k_c λ), and no
     observer can see it. So below the corner frequency ω the positions' slope takes over:
@@ -61,16 +61,30 @@ class VelocityFusion:
         correction = ω² / (s + ω)² · (ė₁ − e₂)
     """
 
-    def __init__(self) -> None:
-        self._last: tuple[Array, Array, Array] | None = None
+    def __init__(self, joints: int, corner: float) -> None:
+        self.corner = corner
+        self._state = np.zeros((5, joints))
+        """The expected position, the last velocity and the correction; then the two inputs."""
+        self._started, self._made_for, self._step = False, (0.0, 0.0), np.zeros((4, 5))
 
-    def update(self, position: Array, velocity: Array, interval: float, corner: float) -> Array:
+    def update(self, position: Array, velocity: Array, interval: float) -> Array:
         """Take both errors, and return the velocity error corrected."""
-        if self._last is None:
-            self._last = position, velocity, 0.0 * velocity
+        state = self._state
+        if not self._started:
+            self._started, state[0], state[1] = True, position, velocity
             return velocity
-        (expected, before, correction), memory = self._last, math.exp(-corner * interval)
-        miss = position - expected - interval * (0.5 * (velocity + before) + correction)
-        correction = correction + ((1.0 - memory) ** 2 / interval) * miss
-        self._last = position - memory * memory * miss, velocity, correction
-        return velocity + correction
+        if abs(interval - self._made_for[0]) > 1e-9 or self.corner != self._made_for[1]:
+            self._made_for, self._step = (interval, self.corner), self._transition(interval)
+        state[3], state[4] = position, velocity
+        after = self._step.dot(state)
+        state[:3] = after[:3]
+        return after[3]
+
+    def _transition(self, h: float) -> Array:
+        """Gives the next state and the output. Both gains act on the position's miss."""
+        memory = math.exp(-self.corner * h)
+        keep, gain, half = memory * memory, (1.0 - memory) ** 2 / h, 0.5 * h
+        correction = [-gain, -gain * half, 1.0 - gain * h, gain, -gain * half]
+        expected = [keep, keep * half, keep * h, 1.0 - keep, keep * half]
+        output = [*correction[:4], correction[4] + 1.0]
+        return np.array([expected, [0.0, 0.0, 0.0, 0.0, 1.0], correction, output])

@@ -60,9 +60,9 @@ def migrate(model: JointModel, old: GaussianProcess, order: int) -> JointProcess
         motion = np.column_stack([point[:states].reshape(joints, order), factors[2]])
         features, first = model.at(gp, motion)[0], model.features.dry_friction.start
         features.own[:, first : first + slips] = factors[4:].T
-        # The old process says how well its own point is to be believed.
+        # The old process says how far to believe its point. Part of that noise was its own misfit.
         noise = old.hyper.noise_std * old.hyper.scales + np.abs(old.predict(point).mean - target)
-        learn(model, gp, Example(features, -target, motion), noise)
+        learn(model, gp, Example(features, -target, motion), 0.6 * noise)
     return gp
 
 

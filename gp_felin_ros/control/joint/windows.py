@@ -86,7 +86,7 @@ class History:
 
     def sent(self, command: Array) -> None:
         """Take the command that answers the last state, after all limits."""
-        self._commands.rows[-1] = command
+        self._commands.replace_last(command)
 
     def measure(self) -> Measurement | None:
         window = self.window()

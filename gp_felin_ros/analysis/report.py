@@ -4,15 +4,15 @@ import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from gp_felin_ros.analysis import figures
+from gp_felin_ros.analysis.page import Page
+from gp_felin_ros.analysis.summary import Summary, overall, summarise, verdict
 from gp_felin_ros.errors import InputError
-from gp_felin_ros.experiments import figures
-from gp_felin_ros.experiments.bag_reader import SUFFIXES
-from gp_felin_ros.experiments.bag_recording import read_bag
-from gp_felin_ros.experiments.csv_log import read_csv
-from gp_felin_ros.experiments.page import Page
-from gp_felin_ros.experiments.recording import Recording
-from gp_felin_ros.experiments.summary import Summary, overall, summarise, verdict
 from gp_felin_ros.files import write_atomically
+from gp_felin_ros.recordings.bag_reader import SUFFIXES
+from gp_felin_ros.recordings.bag_recording import read_bag
+from gp_felin_ros.recordings.csv_log import read_csv
+from gp_felin_ros.recordings.recording import Recording
 
 _JOINT_COLUMNS = {
     "rms_error": "RMS error",

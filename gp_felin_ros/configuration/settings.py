@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.configuration.faults import FAULTS, listed_faults
 from gp_felin_ros.errors import ParameterError
 from gp_felin_ros.parameters import (
     FLAG,
@@ -23,7 +24,9 @@ from gp_felin_ros.parameters import (
     parameter,
     several,
 )
-from gp_felin_ros.sim.faults import FAULTS, listed_faults
+from gp_felin_ros.robot.health import MonitorSettings
+
+__all__ = ["MonitorSettings", "PlantSettings", "RecorderSettings", "ReferenceSettings"]
 
 _SEED = integer(0, 2**32 - 1)
 _SIZES, _SCALES = several(NON_NEGATIVE), several(POSITIVE)
@@ -247,15 +250,6 @@ class ReferenceSettings(SystemSettings):
             raise ParameterError(
                 f"move_time of {times[-1]:g} s exceeds move_period of {self.move_period:g} s"
             )
-
-
-@dataclass(frozen=True, eq=False)
-class MonitorSettings(SystemSettings):
-    report_period: float = parameter(1.0, POSITIVE, "Between verdicts, s.")
-    storm_share: float = parameter(
-        0.25, POSITIVE, "Events on more than this share of the samples are a storm."
-    )
-    stale_after: float = parameter(1.0, POSITIVE, "Silence that makes a topic stale, s.")
 
 
 @dataclass(frozen=True, eq=False)

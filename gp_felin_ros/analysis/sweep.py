@@ -11,15 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 
+from gp_felin_ros.analysis import figures
+from gp_felin_ros.analysis.page import Page
+from gp_felin_ros.analysis.summary import overall, summarise
+from gp_felin_ros.configuration.system import Parameters
 from gp_felin_ros.errors import InputError
-from gp_felin_ros.experiments import figures, simulation_bag
-from gp_felin_ros.experiments.bag_recording import read_bag
-from gp_felin_ros.experiments.csv_export import write_table
-from gp_felin_ros.experiments.page import Page
-from gp_felin_ros.experiments.summary import overall, summarise
 from gp_felin_ros.files import write_atomically
+from gp_felin_ros.recordings import simulation_bag
+from gp_felin_ros.recordings.bag_recording import read_bag
+from gp_felin_ros.recordings.csv_export import write_table
 from gp_felin_ros.sim.loop import Simulation
-from gp_felin_ros.sim.scenario import Parameters, Scenario
+from gp_felin_ros.sim.scenario import Scenario
 
 MOST_RUNS = 100_000
 METRICS = ("final_rms_error", "rms_error", "peak_effort", "events", "points")

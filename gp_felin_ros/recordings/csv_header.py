@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 from gp_felin_ros.errors import InputError
-from gp_felin_ros.experiments.telemetry import EFFORT_SIGNALS, JOINT_SIGNALS, SHARED_SIGNALS
+from gp_felin_ros.robot.telemetry import EFFORT_SIGNALS, JOINT_SIGNALS, SHARED_SIGNALS
 
 _WORDS = {
     "time": "time t timestamp stamp elapsed",

@@ -6,16 +6,15 @@ type by name, and any ROS 2 install can play it.
 
 import json
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.controller import Controller
+from gp_felin_ros.control.controller import Controller, Step
 from gp_felin_ros.control.guards.troubles import Trouble
 from gp_felin_ros.control.learner import CAUSES, Event
-from gp_felin_ros.robot.joint_states import entry_name
-from gp_felin_ros.sim.loop import Tick
+from gp_felin_ros.robot.joint_states import Sample, entry_name
 
 JOINT_STATE = "sensor_msgs/msg/JointState"
 STRING = "std_msgs/msg/String"
@@ -84,6 +83,16 @@ POINT_SIGNALS = {
     "command": "the effort that acted",
     "derivative": "the ẋₙ that was measured",
 }
+
+
+class Tick(NamedTuple):
+    """One answered state."""
+
+    stamp: int
+    sample: Sample
+    step: Step
+    seconds: float
+    """How long the answer took."""
 
 
 def _per_joint(joints: Sequence[str], signals: Sequence[str]) -> list[str]:

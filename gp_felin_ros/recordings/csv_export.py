@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gp_felin_ros.experiments.recording import Columns, Recording
+from gp_felin_ros.recordings.recording import Columns, Recording
 
 _BATCH = 10_000
 

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gp_felin_ros.analysis.identification import WINDOWS, Log, Rough, identify, stacked
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.derivative import Measurement
 from gp_felin_ros.control.joint.model import JointModel, JointProcess
 from gp_felin_ros.control.joint.storage import learn
 from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.errors import InputError
-from gp_felin_ros.experiments.identification import WINDOWS, Log, Rough, identify, stacked
-from gp_felin_ros.experiments.recording import Recording
+from gp_felin_ros.recordings.recording import Recording
 
 _PASSES = 3
 _INFLATION = 6.0  # the residuals of neighbouring windows are far from independent

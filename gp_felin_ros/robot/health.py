@@ -3,20 +3,32 @@
 import math
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from gp_felin_ros.arrays import Array
+from gp_felin_ros.arrays import Array, rms
 from gp_felin_ros.control.guards.troubles import Trouble
-from gp_felin_ros.experiments.summary import BROKEN_SHARE, rms
-from gp_felin_ros.sim.settings import MonitorSettings
+from gp_felin_ros.parameters import POSITIVE, SystemSettings, parameter
 
 OK, WARN, ERROR, STALE = range(4)
 """The levels of diagnostic_msgs."""
 
+BROKEN_SHARE = 0.1
+"""The share of samples from which a broken condition or bound is more than a passing event."""
+
 _SYMPTOMS = ("events", "condition", "tracking")
 _SPELL = 3.0  # s
+
+
+@dataclass(frozen=True, eq=False)
+class MonitorSettings(SystemSettings):
+    report_period: float = parameter(1.0, POSITIVE, "Between verdicts, s.")
+    storm_share: float = parameter(
+        0.25, POSITIVE, "Events on more than this share of the samples are a storm."
+    )
+    stale_after: float = parameter(1.0, POSITIVE, "Silence that makes a topic stale, s.")
 
 
 class Verdict(NamedTuple):

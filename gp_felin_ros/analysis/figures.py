@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control import model_file
-from gp_felin_ros.experiments.recording import Recording, Series
 from gp_felin_ros.gp.kernels import Compound
+from gp_felin_ros.recordings.recording import Recording, Series
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers and in greyscale.
 BLUE, GREEN, PINK, ORANGE, GREY = "#0072b2", "#009e73", "#cc79a7", "#d55e00", "#444444"

@@ -5,16 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from gp_felin_ros.arrays import Array
+from gp_felin_ros.arrays import Array, rms
 from gp_felin_ros.control.guards.troubles import Trouble
 from gp_felin_ros.control.learner import CAUSES
-from gp_felin_ros.experiments.recording import Recording
+from gp_felin_ros.recordings.recording import Recording
+from gp_felin_ros.robot.health import BROKEN_SHARE
 
 FINAL_SHARE = 0.2
 """Figures called final are taken over this last share of a run."""
-
-BROKEN_SHARE = 0.1
-"""The share of samples from which a broken condition or bound is more than a passing event."""
 
 _MOST_TROUBLES = 5
 
@@ -81,10 +79,6 @@ def _joint(recording: Recording, joint: str, since: float) -> Summary:
             facts["final_error_bound"] = _of(np.max, bound)
             facts["final_outside_bound_share"] = _of(np.mean, size[final] > bound)
     return facts
-
-
-def rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(np.square(values))))
 
 
 def _of(reduce: Any, values: Array) -> float | None:

@@ -1,9 +1,8 @@
-"""The faults that a plant can be given, and when each acts."""
+"""The faults that a plant can be given."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from gp_felin_ros.errors import ParameterError
 from gp_felin_ros.parameters import suggestion
 
 if TYPE_CHECKING:
-    from gp_felin_ros.sim.settings import PlantSettings
+    from gp_felin_ros.configuration.settings import PlantSettings
 
 # Each kind's default size, or None if it has no size. Overlapping faults act in this order.
 READING_FAULTS: dict[str, float | None] = {
@@ -49,25 +48,6 @@ class Fault(NamedTuple):
     start: float
     end: float
     size: float
-
-
-class Schedule:
-    """Which faults of some `kinds` act at present."""
-
-    def __init__(self, settings: PlantSettings, kinds: Collection[str]) -> None:
-        faults = sorted(listed_faults(settings), key=lambda fault: fault.start)
-        self.faults = [fault for kind in kinds for fault in faults if fault.kind == kind]
-        self.active: list[Fault] = []
-        self._next_change = 0.0
-
-    def move_to(self, now: int) -> bool:
-        """Bring `active` up to date. False if it cannot have changed."""
-        if now < self._next_change:
-            return False
-        self.active = [fault for fault in self.faults if fault.start <= now < fault.end]
-        edges = [edge for fault in self.faults for edge in (fault.start, fault.end) if edge > now]
-        self._next_change = min(edges, default=math.inf)
-        return True
 
 
 def listed_faults(settings: PlantSettings) -> list[Fault]:

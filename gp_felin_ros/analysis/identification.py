@@ -10,7 +10,7 @@ import numpy as np
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.derivative import Measurement, differentiate
 from gp_felin_ros.errors import InputError
-from gp_felin_ros.experiments.recording import Recording
+from gp_felin_ros.recordings.recording import Recording
 
 WINDOWS = (0.05, 0.1, 0.2)
 """Spans, in s, that acceleration may be measured over. The first is the one it is scored on."""

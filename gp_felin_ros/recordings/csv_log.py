@@ -13,10 +13,10 @@ import numpy as np
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.errors import InputError
-from gp_felin_ros.experiments.csv_header import Column, interpret
-from gp_felin_ros.experiments.recording import Recording, Source
-from gp_felin_ros.experiments.telemetry import SHARED_SIGNALS
 from gp_felin_ros.files import open_text
+from gp_felin_ros.recordings.csv_header import Column, interpret
+from gp_felin_ros.recordings.recording import Recording, Source
+from gp_felin_ros.robot.telemetry import SHARED_SIGNALS
 
 MOST_BYTES = 4 << 30
 MOST_LINE = 65_536

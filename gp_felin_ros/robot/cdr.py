@@ -1,7 +1,8 @@
-"""Serialised JointStates in bulk.
+"""Serialised JointStates, without building their Python objects.
 
 Messages of one topic differ in their numbers alone. With the byte offsets of those known, numpy
-reads or writes thousands at once, which is what makes an hour's recording quick to open.
+reads or writes thousands at once, which makes an hour's recording quick to open, and a single one
+costs the controller a few microseconds.
 """
 
 import struct
@@ -83,6 +84,41 @@ class Template:
             shape, start = self._fields[name]
             shape.pack_into(self._raw, start, *values)
         return bytes(self._raw)
+
+
+class StateReader:
+    """Reads one JointState at a time. While the names stay the same, they are not read again."""
+
+    def __init__(self) -> None:
+        self._known: dict[int, tuple[bytes, list[str], int, struct.Struct, int]] = {}
+
+    def __call__(self, raw: bytes) -> tuple[list[str], tuple[float, ...], tuple[float, ...], int]:
+        """Names, positions, velocities and the stamp. Raises ValueError."""
+        known = self._known.get(len(raw))
+        if known and raw.startswith(known[0], _STAMP.stop):
+            _, names, count, numbers, speeds = known
+            values = numbers.unpack_from(raw, _STAMP.start)
+            if values[2 + count] == speeds:
+                return (
+                    names,
+                    values[2 : 2 + count],
+                    values[3 + count :],
+                    values[0] * 10**9 + values[1],
+                )
+        layout = Layout.of(raw)
+        (start, stop), (second, end), _ = layout.spans
+        count, speeds = (stop - start) // 8, (end - second) // 8
+        form = f"<iI{start - _STAMP.stop}x{count}dI{second - stop - 4}x{speeds}d"
+        if len(self._known) > 32:
+            self._known.clear()
+        self._known[len(raw)] = (
+            raw[_STAMP.stop : start],
+            list(layout.names),
+            count,
+            struct.Struct(form),
+            speeds,
+        )
+        return self(raw)
 
 
 def stamp_of(raw: bytes) -> int:

@@ -9,9 +9,9 @@ import numpy as np
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control import model_file
-from gp_felin_ros.experiments import telemetry
-from gp_felin_ros.experiments.bag_writer import BagWriter, typestore
-from gp_felin_ros.experiments.cdr import Layout
+from gp_felin_ros.recordings.bag_writer import BagWriter, typestore
+from gp_felin_ros.robot import telemetry
+from gp_felin_ros.robot.cdr import Layout
 from gp_felin_ros.robot.supervisor import Request
 from gp_felin_ros.sim.loop import Simulation, Tick
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from gp_felin_ros.errors import InputError
-from gp_felin_ros.experiments.compression import decompress
+from gp_felin_ros.recordings.compression import decompress
 
 SUFFIXES = (".mcap", ".db3")
 _MAGIC = b"\x89MCAP0\r\n"

@@ -10,10 +10,10 @@ import numpy as np
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control import model_file
 from gp_felin_ros.errors import InputError
-from gp_felin_ros.experiments.bag_reader import read_messages
-from gp_felin_ros.experiments.cdr import FIELDS, Layout, text_of
-from gp_felin_ros.experiments.recording import Recording, Source
-from gp_felin_ros.experiments.telemetry import JOINT_STATE, STRING
+from gp_felin_ros.recordings.bag_reader import read_messages
+from gp_felin_ros.recordings.recording import Recording, Source
+from gp_felin_ros.robot.cdr import FIELDS, Layout, text_of
+from gp_felin_ros.robot.telemetry import JOINT_STATE, STRING
 
 _BATCH_BYTES = 4 << 20
 _NAMED_NUMBERS = ("controller/state", "controller/events", "plant/truth")

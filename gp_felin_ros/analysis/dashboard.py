@@ -4,7 +4,7 @@ import math
 from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 
-from gp_felin_ros.experiments.health import OK, Verdict
+from gp_felin_ros.robot.health import OK, Verdict
 
 _BARS = "▁▂▃▄▅▆▇█"
 _HISTORY = 24

@@ -17,7 +17,7 @@ Change = int | Example
 """The index of a point that went, or a point that came."""
 
 
-class Draft:
+class StagedUpdate:
     def __init__(self, gp: GaussianProcess) -> None:
         self.gp = gp.copy()
         self.changes: list[Change] = []
@@ -38,3 +38,6 @@ def finish(work: Iterator[None]) -> None:
     """Run all stages now."""
     for _ in work:
         pass
+
+
+Draft = StagedUpdate  # its name in version 0.1

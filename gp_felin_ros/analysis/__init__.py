@@ -1,0 +1,1 @@
+"""Summaries, reports, figures, fits and sweeps."""

@@ -1,0 +1,1 @@
+"""Bags and CSV logs, read and written."""
