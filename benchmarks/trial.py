@@ -58,7 +58,7 @@ def exact_reference(settings):
     if settings.shape == "constant":
         rest = sample(settings, np.zeros(1), settings.order)[0]
         return lambda t: rest.copy()
-    if settings.shape == "soft_step":
+    if settings.shape in ("soft_step", "identification"):
         return lambda t: sample(settings, np.array([t]), settings.order)[0]
     # Each derivative of a sine is a quarter turn ahead. Axes: joint, derivative, term.
     orders = np.arange(settings.order + 1)[:, None]

@@ -12,9 +12,10 @@ TOPICS = ("joint_states", "commands", "joint_commands", "joint_trajectory", "rob
 def start(context: LaunchContext) -> list:
     given = context.launch_configurations
     clock = {"use_sim_time": given["use_sim_time"]} if given["use_sim_time"] else {}
-    parameters = robot_parameters(given["config"], clock)
+    motion = {"shape": given["reference"]} if given["reference"] else {}
+    parameters = robot_parameters(given["config"], clock | motion)
     remappings = {topic: given[topic] for topic in TOPICS if given[topic] != topic}
-    nodes = ["controller", "monitor", "action"]
+    nodes = ["controller", "monitor", "action", *(["reference"] if motion else [])]
     return system(nodes, parameters, given["namespace"], given["record"], remappings)
 
 
@@ -23,6 +24,7 @@ def generate_launch_description() -> LaunchDescription:
         ("config", None, "A parameter file, such as `gp-felin init` writes."),
         *((topic, topic, f"The topic to use as {topic}.") for topic in TOPICS),
         ("use_sim_time", "", "true or false, in place of the parameter file's."),
+        ("reference", "", "A shape, such as identification, that the joints follow once enabled."),
         ("namespace", "", "Of all nodes."),
         ("record", "", "A new folder to record a bag into."),
     ]

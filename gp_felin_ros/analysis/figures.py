@@ -1,4 +1,4 @@
-"""The figures of a report. Each is drawn only if the recording has what it needs."""
+"""Plotting, comparisons, and the figures of the paper's models."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -17,7 +17,6 @@ BLUE, GREEN, PINK, ORANGE, GREY = "#0072b2", "#009e73", "#cc79a7", "#d55e00", "#
 _BUCKETS = 1500
 _MOST_MARKERS = 2000
 _MOST_JOINTS = 12
-_GAIN_SIGNALS = ("g", "g_hat", "command")
 
 Axes = Any
 
@@ -73,7 +72,14 @@ def legend(figure: Figure, axes: Axes) -> None:
         return
     style = {"frameon": False, "borderpad": 0}
     if len(figure.axes) > 2:
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1.15), ncol=2, fontsize=7, **style)
+        axes.legend(
+            loc="lower left",
+            bbox_to_anchor=(0, 1.15),
+            ncol=4,
+            fontsize=7,
+            columnspacing=1.0,
+            **style,
+        )
     else:
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=4, fontsize=8, **style)
 
@@ -92,7 +98,7 @@ def _error_scale(axes: Axes, errors: Sequence[Array]) -> None:
         axes.set_ylim(bottom=max(axes.get_ylim()[0], min(floors)))
 
 
-def _mark_events(axes: Axes, recording: Recording, series: Series) -> None:
+def mark_events(axes: Axes, recording: Recording, series: Series) -> None:
     times = recording.event_times
     times = times[:: 1 + len(times) // _MOST_MARKERS]
     if len(times):
@@ -104,7 +110,9 @@ def draw_tracking(axes: Axes, recording: Recording, joint: str) -> None:
     line(axes, recording[f"{joint}/position"], "measured", GREY)
     if f"{joint}/desired" in recording:
         line(axes, recording[f"{joint}/desired"], "desired", GREEN, "--")
-    axes.set_ylabel("position")
+    axes.set_ylabel(
+        f"position ({recording.units(joint).position})" if recording.real_joints else "position"
+    )
 
 
 def draw_error(axes: Axes, recording: Recording, joint: str) -> None:
@@ -115,7 +123,7 @@ def draw_error(axes: Axes, recording: Recording, joint: str) -> None:
     line(axes, size, "|e₁|", "#999999")
     if f"{joint}/error_bound" in recording:
         line(axes, recording[f"{joint}/error_bound"], "bound on |e₁|", ORANGE, "--")
-        _mark_events(axes, recording, recording[f"{joint}/error_norm"])
+        mark_events(axes, recording, recording[f"{joint}/error_norm"])
     axes.set_ylabel("error")
     _error_scale(axes, [error])
 
@@ -123,7 +131,7 @@ def draw_error(axes: Axes, recording: Recording, joint: str) -> None:
 def draw_trigger(axes: Axes, recording: Recording, joint: str) -> None:
     line(axes, recording[f"{joint}/ratio"], "σ/|r|", BLUE)
     line(axes, recording[f"{joint}/ratio_limit"], "$k_c/β$", GREY, "--")
-    _mark_events(axes, recording, recording[f"{joint}/ratio_limit"])
+    mark_events(axes, recording, recording[f"{joint}/ratio_limit"])
     axes.set_ylabel("σ/|r|")
     logarithmic(axes)
 
@@ -174,13 +182,7 @@ def _draw_model(axes: Axes, recording: Recording, joint: str) -> None:
 
 def draw_f(axes: Axes, recording: Recording, joint: str) -> None:
     if f"{joint}/f" in recording:
-        time, true = recording[f"{joint}/f"]
-        label = "true"
-        if recording.parameters.get("controller", {}).get("model", "joint") == "joint":
-            # This model keeps ĝ at 1/inertia, so f̂ stands for all the rest.
-            g, g_hat, u = (np.interp(time, *recording[f"{joint}/{s}"]) for s in _GAIN_SIGNALS)
-            true, label = true + (g - g_hat) * u, "true f + (g − ĝ)u"
-        line(axes, Series(time, true), label, GREY)
+        line(axes, recording[f"{joint}/f"], "true", GREY)
     line(axes, recording[f"{joint}/f_hat"], "estimate", BLUE, "--")
     axes.set_ylabel("f")
 
@@ -208,8 +210,9 @@ _PER_JOINT = (
 )
 
 
-def plates(recording: Recording) -> Iterator[Plate]:
-    for name, needs, draw, caption in _PER_JOINT:
+def per_joint_plates(recording: Recording, wanted: Sequence[tuple[Any, ...]]) -> Iterator[Plate]:
+    """Each of `wanted` is a name, the signal that it needs, a function that draws and a caption."""
+    for name, needs, draw, caption in wanted:
         joints = [joint for joint in recording.joints if f"{joint}/{needs}" in recording]
         if not joints:
             continue
@@ -221,12 +224,23 @@ def plates(recording: Recording) -> Iterator[Plate]:
             draw(axes, recording, joint)
         legend(figure, panels[0])
         yield Plate(name, caption, figure)
+
+
+def plates(recording: Recording) -> Iterator[Plate]:
+    known_g = recording.parameters.get("controller", {}).get("model") == "known_g"
+    yield from per_joint_plates(
+        recording, [each for each in _PER_JOINT if not (known_g and each[0] == "g")]
+    )
     if len(events := recording.event_times) > 1:
         figure, (axes,) = grid([""], 2.4)
         line(axes, Series(events[1:], np.diff(events)), "", PINK, ".")
         axes.set(xlabel="time (s)", ylabel="since the last event (s)")
         logarithmic(axes)
         yield Plate("inter_event_times", "Inter-event times.", figure)
+    yield from step_time_plates(recording)
+
+
+def step_time_plates(recording: Recording) -> Iterator[Plate]:
     if "step_time" in recording:
         time, seconds = recording["step_time"]
         figure, (axes,) = grid([""], 2.4)
@@ -255,7 +269,10 @@ def comparison_plates(recordings: Sequence[Recording]) -> Iterator[Plate]:
                     time, values = recording[f"{joint}/{signal}"]
                     series = Series(time, np.abs(values) if name == "error" else values)
                     line(axes, series, plain(recording.name), f"C{index}")
-            axes.set(xlabel="time (s)", ylabel=signal)
+            units = recordings[0].units(joint)
+            unit = f" ({units.effort if name == 'effort' else units.position})"
+            label = name.replace("tracking", "position") + unit * recordings[0].real_joints
+            axes.set(xlabel="time (s)", ylabel=label)
             if name == "error":
                 key = f"{joint}/error"
                 _error_scale(axes, [each[key].values for each in recordings if key in each])

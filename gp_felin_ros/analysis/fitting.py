@@ -1,165 +1,219 @@
-"""A joint model from a log, and how far it can be trusted."""
+"""A joint model from a log, the settings to use it with, and how far it can be trusted."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gp_felin_ros.analysis.identification import WINDOWS, Log, Rough, identify, stacked
+from gp_felin_ros.analysis.estimates import Estimates, estimate
+from gp_felin_ros.analysis.fit_verdict import Score, describe_fit
+from gp_felin_ros.analysis.identification import DELAYS, WINDOWS, Log, Windows
+from gp_felin_ros.analysis.training import Training
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.derivative import Measurement
-from gp_felin_ros.control.joint.model import JointModel, JointProcess
-from gp_felin_ros.control.joint.storage import learn
+from gp_felin_ros.control import model_file
+from gp_felin_ros.control.derivative import white_noise
+from gp_felin_ros.control.description.macros import has_macros
+from gp_felin_ros.control.joint.model import JointProcess
 from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.errors import InputError
+from gp_felin_ros.files import read_xml, resolve
 from gp_felin_ros.recordings.recording import Recording
+from gp_felin_ros.recordings.speed_check import speed_ratio
 
-_PASSES = 3
-_INFLATION = 6.0  # the residuals of neighbouring windows are far from independent
-_KEPT = ("effort_limit", "k_c", "lambda", "budget", "urdf", "continuous_joints")
-"""The settings that a recorded run hands on."""
+__all__ = ["Fit", "Score", "fit_recording", "verdict"]
 
-
-class Score(NamedTuple):
-    """RMS figures of acceleration on a held-out third, shape (joints,)."""
-
-    error: Array
-    least_squares: Array
-    """Of a regression on sin q, q̇, sign q̇ and effort."""
-    spread: Array
-    noise: Array
+_SHAPING = ("urdf", "xacro_args", "robot_description", "gravity", "k_c", "lambda", "budget")
+_PER_JOINT = ("effort_limit", "continuous_joints", "negative_g")
+"""With `_SHAPING`, the settings that a recorded run hands on."""
+_LEAST_TRAVEL = 1e-3  # rad or m
+_FINEST_DETAIL = 0.1  # s: the model's longest window. Longer ones would blur friction's reversals.
+_THIRDS = (((0, 2 / 3), (2 / 3, 1)), ((1 / 3, 1), (0, 1 / 3)))
 
 
 class Fit(NamedTuple):
     settings: ControllerSettings
     gp: JointProcess
     log: Log
-    rough: Rough
+    estimates: Estimates
     last: Score
     """Fitted on the first two thirds."""
     first: Score
     """Fitted on the last two."""
+    inertia_known: bool
+    """False if `settings` hold a mere scale in its place."""
+    rotors: Array
+    """The nominal model's factor on each joint's own acceleration."""
+
+    def document(self) -> model_file.Document:
+        """With `rotors` in it, the model loads under any `inertia`."""
+        return model_file.describe(self.settings, self.gp) | {"rotors": self.rotors}
 
 
 def fit_recording(recording: Recording, given: Mapping[str, Any]) -> Fit:
     """The model is fitted on the whole log; its scores come from fits on parts."""
-    recorded = recording.parameters.get("controller", {})
-    given = {key: recorded[key] for key in _KEPT if key in recorded} | dict(given)
-    asked = ControllerSettings.parse({"joints": recording.joints, **given})
-    if asked.model != "joint" or asked.order != 2:
-        raise InputError("fit makes models of the kind `joint`, of order 2")
-    log = Log.of(recording, _source_joints(recording, asked.joints))
-    for joint, effort, position in zip(asked.joints, log.efforts.T, log.states[:, :, 0].T):
-        if not (np.ptp(effort) and np.ptp(position)):
-            raise InputError(
-                f"{joint}'s effort or position never changes, so the log cannot tell f from g; "
-                "pick other joints with -p joints:=[...]"
-            )
-    fallback = recorded.get("inertia") if len(asked.joints) == len(recording.joints) else None
-
-    def train(part: Log) -> tuple[ControllerSettings, JointProcess, Rough]:
-        rough = identify(part)
-        inertia = np.where(rough.told_apart | (fallback is None), abs(rough.inertia), fallback or 1)
-        found = {
-            "joints": list(asked.joints),
-            "inertia": [float(f"{value:.3g}") for value in inertia],
-            "effort_limit": [float(f"{peak:.3g}") for peak in np.abs(log.efforts).max(axis=0)],
-            **({"negative_g": (rough.inertia < 0).tolist()} if min(rough.inertia) < 0 else {}),
-        }
-        settings = ControllerSettings.parse(found | given)
-        return settings, _learn(settings, part.measurements(rough.window, rough.lag)), rough
-
-    scores = []
-    for known, unseen in (((0, 2 / 3), (2 / 3, 1)), ((1 / 3, 1), (0, 1 / 3))):
-        scores.append(_score(*train(log.part(*known)), log.part(*known), log.part(*unseen)))
-    settings, gp, rough = train(log)
-    return Fit(settings, gp, log, rough, *scores)
-
-
-def _source_joints(recording: Recording, wanted: tuple[str, ...]) -> list[str]:
-    """Names that the recording has pick its joints; others rename them, in order."""
-    if set(wanted) <= set(recording.joints):
-        return list(wanted)
-    if len(wanted) == len(recording.joints) and not set(wanted) & set(recording.joints):
-        return recording.joints
-    raise InputError(f"joints {list(wanted)} neither pick nor rename {recording.joints}")
-
-
-def _learn(settings: ControllerSettings, measurements: list[Measurement]) -> JointProcess:
-    """Condition on every window, with the noise that the last pass left in its residuals."""
-    model = JointModel(settings)
-    gp, noise = model.prior(), 0.02 * model.reach
-    for _ in range(_PASSES):
-        examples, gp = [model.example(gp, each) for each in measurements], model.prior()
-        for example in examples:
-            learn(model, gp, example, noise)
-        residuals = [each.target - gp.mean(each.features) for each in examples]
-        noise = _INFLATION * np.sqrt(np.mean(np.square(residuals), axis=0))
-    picks = np.unique(np.linspace(0, len(gp) - 1, settings.budget).round().astype(int))
-    gp.inputs, gp.targets, gp.noise_std = gp.inputs[picks], gp.targets[picks], gp.noise_std[picks]
-    return gp
-
-
-def _acceleration(model: JointModel, gp: JointProcess, measurement: Measurement) -> Array:
-    """The ẋₙ that the model expects of the measurement's states and command."""
-    # The residual is affine in ẋₙ, so its values there and a unit away fix its root.
-    joints = len(measurement.derivative)
-    trials = measurement.derivative + np.vstack([np.zeros(joints), np.eye(joints)])
-    examples = (model.example(gp, measurement._replace(derivative=trial)) for trial in trials)
-    offset, *rest = (each.target - gp.mean(each.features) for each in examples)
-    return trials[0] - np.linalg.lstsq((np.array(rest) - offset).T, offset, rcond=None)[0]
-
-
-def _score(
-    settings: ControllerSettings, gp: JointProcess, rough: Rough, known: Log, unseen: Log
-) -> Score:
-    model, tests = JointModel(settings), unseen.measurements(WINDOWS[0], rough.lag, stride=0.1)
-    errors = [_acceleration(model, gp, each) - each.derivative for each in tests]
-
-    def regression(log: Log) -> tuple[Array, Array]:
-        states, efforts, accelerations = stacked(log.measurements(WINDOWS[0], 0, stride=0.1))
-        q, v = states[:, :, 0], states[:, :, 1]
-        return np.hstack([np.sin(q), v, np.sign(v), efforts]), accelerations
-
-    basis, measured = regression(unseen)
-    plain = basis @ np.linalg.lstsq(*regression(known), rcond=None)[0] - measured
-    error, least_squares = (np.sqrt(np.mean(np.square(each), axis=0)) for each in (errors, plain))
-    return Score(error, least_squares, measured.std(0), np.median([t.noise for t in tests], axis=0))
+    asked, sources = _asked(recording, given)
+    log = Log.of(recording, sources)
+    _check(asked, recording, sources, log)
+    unlisted = set(recording.joints) - set(sources)
+    others = {j: float(np.nanmedian(recording[f"{j}/position"].values)) for j in unlisted}
+    windows = log.quiet_windows()
+    settings = _provisional(asked, log, windows)
+    found = estimate(Training(settings, windows, others), log.period)
+    recorded = recording.parameters.get("controller", {}) if not unlisted else {}
+    settings, known = _settled(asked, settings, found, recorded.get("inertia"))
+    training = Training(settings, log.quiet_windows(_FINEST_DETAIL), others)
+    last, first = (_score(settings, log.part(*a), log.part(*b), others) for a, b in _THIRDS)
+    found = estimate(Training(settings, windows, others), log.period)
+    return Fit(settings, training.process(), log, found, last, first, known, training.model.rotors)
 
 
 def verdict(result: Fit) -> list[str]:
     """What was found of each joint, and how far it holds."""
-    settings, rough, lines = result.settings, result.rough, []
-    for j, joint in enumerate(settings.joints):
-        low, high = (edge(result.log.states[:, j], axis=0) for edge in (np.min, np.max))
-        lines += [
-            f"{joint}: inertia {settings.inertia[j]:.3g}; noise on acceleration "
-            f"{rough.noise[j]:.2g} over {1e3 * rough.window:.0f} ms."
-        ]
-        if not rough.told_apart[j]:
-            lines += [
-                "  This log cannot tell f from g: acceleration follows from the state, or the "
-                "effort does not explain it. The inertia is a guess, and the model holds for this "
-                "motion alone. Record the same positions at several speeds."
-            ]
-        for name, score in (("last", result.last), ("first", result.first)):
-            error, plain, spread, noise = (figures[j] for figures in score)
-            lines += [
-                f"  Held-out {name} third: acceleration error {error:.3g} RMS (least squares "
-                f"{plain:.3g}) on a signal of {spread:.3g}. {_trust(error, spread, noise)}"
-            ]
-        lines += [
-            f"  It knows nothing outside positions {low[0]:.3g} to {high[0]:.3g} "
-            f"and velocities {low[1]:.3g} to {high[1]:.3g}."
-        ]
-    return lines
+    return describe_fit(result.settings, result.log, result.estimates, result.last, result.first)
 
 
-def _trust(error: float, spread: float, noise: float) -> str:
-    if spread < 1.5 * noise:
-        return "That part is all but noise, so it cannot vouch for the model."
-    explained = 1.0 - (error / spread) ** 2
-    if explained < 0.1:
-        return "No better than a constant: do not trust the model on such motion."
-    quality = "The model" if explained >= 0.75 else "A rough start only: the model"
-    return f"{quality} explains {explained:.0%} of its variance."
+def _asked(recording: Recording, given: Mapping[str, Any]) -> tuple[ControllerSettings, list[str]]:
+    """The settings so far, and the recording's names of their joints."""
+    recorded = recording.parameters.get("controller", {})
+    if "joints" in given:
+        wanted = list(ControllerSettings.parse({"joints": given["joints"]}).joints)
+    else:
+        wanted = _fittable(recording)
+    keys = _SHAPING + _PER_JOINT * (wanted == recording.joints)
+    kept = {key: recorded[key] for key in keys if key in recorded}
+    if "urdf" in given or "robot_description" in given:
+        kept = {
+            key: value for key, value in kept.items() if key not in ("urdf", "robot_description")
+        }
+    urdf = str(kept.get("urdf", ""))
+    if urdf and (not resolve(urdf).is_file() or has_macros(read_xml(resolve(urdf)))):
+        raise InputError(
+            f"the run used {urdf}, which is missing here or has macros that a recording may not "
+            "start: name the file with -p urdf:=FILE, or fit without it by -p urdf:="
+        )
+    asked = ControllerSettings.parse({**kept, **given, "joints": wanted})
+    if asked.model != "joint" or asked.order != 2:
+        raise InputError("fit makes models of the kind `joint`, of order 2")
+    if asked.description and not set(wanted) <= set(asked.description.movable):
+        raise InputError(
+            f"the log has {wanted}, but the description has {asked.description.movable}: "
+            "give those that the log's columns are, in their order, as -p joints:=[...]"
+        )
+    if set(wanted) <= set(recording.joints):
+        return asked, wanted
+    if len(wanted) == len(recording.joints) and not set(wanted) & set(recording.joints):
+        return asked, recording.joints
+    raise InputError(f"joints {wanted} neither pick nor rename {recording.joints}")
+
+
+def _fittable(recording: Recording) -> list[str]:
+    """Leaves out a gripper that rests, or has no effort, unless nothing would be left."""
+    able = [
+        joint
+        for joint in recording.joints
+        if f"{joint}/command" in recording
+        and _moves(recording[f"{joint}/position"].values)
+        and np.ptp(np.nan_to_num(recording[f"{joint}/command"].values))
+    ]
+    if able and (left := [joint for joint in recording.joints if joint not in able]):
+        recording.notes.append(f"Not fitted, for want of motion or effort: {', '.join(left)}.")
+    return able or recording.joints
+
+
+def _moves(position: Array) -> bool:
+    position = position[np.isfinite(position)]
+    return len(position) > 5 and np.ptp(position) > max(_LEAST_TRAVEL, 10.0 * white_noise(position))
+
+
+def _check(asked: ControllerSettings, recording: Recording, sources: list[str], log: Log) -> None:
+    for name, source, effort, position in zip(
+        asked.joints, sources, log.efforts.T, log.states[:, :, 0].T
+    ):
+        if not _moves(position):
+            raise InputError(
+                f"{name} does not move: it travels {np.ptp(position):.2g}, so nothing can be fitted"
+            )
+        if not np.ptp(effort):
+            raise InputError(f"the effort of {name} never changes, so nothing can be fitted")
+        if (ratio := speed_ratio(recording, source)) and not 0.7 < ratio < 1.4:
+            raise InputError(
+                f"the velocity of {name} is {ratio:.3g} times the slope of its position: name the "
+                "right units or leave that column out, with --columns"
+            )
+        joint = asked.description.joints[name] if asked.description else None
+        if joint and not joint.lower - 1.0 < position.min() <= position.max() < joint.upper + 1.0:
+            raise InputError(
+                f"{name} goes from {position.min():.3g} to {position.max():.3g}, far outside its "
+                "limits in the description. If those are degrees, say so with --columns"
+            )
+
+
+def _provisional(asked: ControllerSettings, log: Log, windows: Windows) -> ControllerSettings:
+    """Settings whose scales suit the log."""
+    from_log = {"effort_limit": _rounded(np.abs(log.efforts).max(axis=0))}
+    if asked.described:
+        from gp_felin_ros.control.joint.ratings import completed, stated
+
+        rated = completed(asked)
+        scales = {
+            key: rated.given.get(key) for key in ("inertia", "rotor_inertia", "continuous_joints")
+        }
+        if np.isfinite(stated(asked, "effort")).all():
+            from_log = {"effort_limit": stated(asked, "effort").tolist()}
+    else:
+        spread = np.maximum(windows.motion[:, :, 2].std(axis=0), 1e-6)
+        scales = {"inertia": _rounded(log.efforts.std(axis=0) / spread)}
+    return asked.extended({k: v for k, v in (from_log | scales).items() if not asked.states(k)})
+
+
+def _settled(
+    asked: ControllerSettings, settings: ControllerSettings, found: Estimates, recorded: Any
+) -> tuple[ControllerSettings, bool]:
+    """With the inertias that the log has determined, and whether that leaves none a mere scale."""
+    inertia, _, known = map(np.array, zip(*found.inertia))
+    changes: dict[str, Any] = {}
+    if asked.described:
+        rotor, _, sure = map(np.array, zip(*found.rotor))
+        rotor, inertia = (each * np.sign(settings.prior_gain) for each in (rotor, inertia))
+        known &= inertia > 0.0
+        if settings.rotor_inertia is not None:
+            changes["rotor_inertia"] = _rounded(
+                np.where(sure & (rotor > 0), rotor, settings.rotor_inertia)
+            )
+    elif (backwards := known & (inertia < 0.0)).any():
+        changes["negative_g"] = backwards.tolist()
+    fallback = settings.inertia if recorded is None else recorded
+    changes["inertia"] = _rounded(np.where(known, np.abs(inertia), fallback))
+    settled = settings.extended({k: v for k, v in changes.items() if not asked.states(k)})
+    return settled, bool(known.all() or asked.described or asked.states("inertia") or recorded)
+
+
+def _score(
+    settings: ControllerSettings, known: Log, unseen: Log, others: Mapping[str, float]
+) -> Score:
+    """Beside least squares with the same physics, on windows that neither has seen."""
+    training = Training(settings, known.quiet_windows(_FINEST_DETAIL), others)
+    fitted, tested = known.windows(WINDOWS[0]), unseen.windows(WINDOWS[0])
+    prompt = int(np.abs(DELAYS).argmin())
+    basis, tests = _plain_basis(training, fitted), _plain_basis(training, tested)
+    rows = basis.reshape(-1, basis.shape[2])
+    plain = tests @ np.linalg.lstsq(rows, fitted.efforts[prompt].ravel(), rcond=1e-6)[0]
+    errors = (
+        training.efforts(tested) - tested.efforts[training.delay_index],
+        plain - tested.efforts[prompt],
+    )
+    error, least_squares = (np.sqrt(np.mean(each**2, axis=0)) for each in errors)
+    return Score(error, least_squares, np.sqrt(np.mean(tested.efforts[prompt] ** 2, axis=0)))
+
+
+def _plain_basis(training: Training, windows: Windows) -> Array:
+    """q̈, q̇ and sign q̇ of each joint, with sin q or else the rigid body's regressor."""
+    motion, body = windows.motion, training.model.body
+    q, v, a = np.moveaxis(motion, 2, 0)
+    own = np.stack([a, v, np.sign(v), *([] if body else [np.sin(q)])], axis=2)
+    apart = (own[:, :, None] * np.eye(q.shape[1])[:, :, None]).reshape(*q.shape, -1)
+    return np.concatenate([apart, [body.regressor(m)[0] for m in motion]], 2) if body else apart
+
+
+def _rounded(values: Array) -> list[float]:
+    return [float(f"{value:.3g}") for value in values]

@@ -1,4 +1,4 @@
-"""A log cut into measurements, and the rough facts that least squares finds in them."""
+"""A log cut into windows, each with a measured acceleration and the effort that caused it."""
 
 from __future__ import annotations
 
@@ -8,16 +8,37 @@ from typing import NamedTuple
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.derivative import Measurement, differentiate
+from gp_felin_ros.control.derivative import Measurement
+from gp_felin_ros.control.joint.windows import cut
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.recordings.recording import Recording
 
 WINDOWS = (0.05, 0.1, 0.2)
 """Spans, in s, that acceleration may be measured over. The first is the one it is scored on."""
 
-_MOST_WINDOWS = 1200
+DELAYS = np.linspace(-0.01, 0.04, 51)
+"""From an effort's place in the log until it acts, s. A measured effort may itself be late."""
+
+_MOST_WINDOWS = 3000
 _LEAST_WINDOWS = 24
-_LONGEST_DELAY = 0.03  # s
+
+
+class Windows(NamedTuple):
+    measurements: list[Measurement]
+    efforts: Array
+    """Each window's, for each of `DELAYS`: shape (delays, windows, joints)."""
+
+    @property
+    def motion(self) -> Array:
+        """Mean position, velocity and acceleration, shape (windows, joints, 3)."""
+        return np.array(
+            [np.column_stack([m.mean(m.states), m.derivative]) for m in self.measurements]
+        )
+
+    @property
+    def noise(self) -> Array:
+        """On each joint's acceleration."""
+        return np.median([each.noise for each in self.measurements], axis=0)
 
 
 class Log(NamedTuple):
@@ -44,7 +65,7 @@ class Log(NamedTuple):
             if f"{joint}/command" not in recording:
                 raise InputError(f"{recording.name} holds no effort of {joint}, and a fit needs it")
             states[:, index, 0] = position = column(joint, "position")
-            given = f"{joint}/velocity" in recording
+            given = f"{joint}/velocity" in recording and column(joint, "velocity").any()
             states[:, index, 1] = (
                 column(joint, "velocity") if given else np.gradient(position, time)
             )
@@ -59,85 +80,44 @@ class Log(NamedTuple):
         rows = slice(round(start * len(self.time)), round(end * len(self.time)))
         return Log(self.time[rows], self.states[rows], self.efforts[rows])
 
-    def measurements(self, window: float, lag: int, stride: float = 0.5) -> list[Measurement]:
-        """Windows `stride` of their length apart, without those that span a gap.
-
-        The effort over an interval is the one logged `lag` samples before its end.
-        """
-        period = self.period
-        size, first = max(round(window / period), 2), round(_LONGEST_DELAY / period) + 1
-        step = max(round(stride * size), len(self.time) // _MOST_WINDOWS, 1)
-        return [
-            differentiate(
-                self.time[start : start + size + 1],
-                self.states[start : start + size + 1],
-                self.efforts[start + 1 - lag : start + size + 1 - lag],
+    def windows(self, span: float) -> Windows:
+        """A quarter of their length apart, without those that span a gap."""
+        time, period = self.time, self.period
+        size = max(round(span / period), 2)
+        starts = np.arange(0, len(time) - size, max(size // 4, len(time) // _MOST_WINDOWS, 1))
+        starts = starts[time[starts + size] - time[starts] < 2.0 * size * period]
+        if len(starts) < _LEAST_WINDOWS:
+            raise InputError(
+                f"the log is too short: {time[-1] - time[0]:.2g} s is no basis for a fit"
             )
-            for start in range(first, len(self.time) - size, step)
-            if self.time[start + size] - self.time[start] < 2.0 * size * period
-        ]
-
-
-class Rough(NamedTuple):
-    """Arrays have shape (joints,)."""
-
-    window: float
-    lag: int
-    noise: Array
-    """On acceleration, over `window`."""
-    inertia: Array
-    """Negative where a positive effort drives the joint backwards."""
-    told_apart: Array
-    """Whether the log separates inertia from the forces that depend on the state."""
-
-
-def identify(log: Log) -> Rough:
-    # Noise on acceleration makes inertia come out too small, so average until little is left.
-    for window in WINDOWS:
-        measurements = log.measurements(window, 0)
-        if len(measurements) < _LEAST_WINDOWS:
-            least = _LEAST_WINDOWS * max(window, 2.0 * log.period) * 0.75
-            raise InputError(f"the log is too short: a fit needs about {least:.1f} s of it")
-        noise = np.median([each.noise for each in measurements], axis=0)
-        if np.all(noise <= 0.03 * np.std([each.derivative for each in measurements], axis=0)):
-            break
-        if len(measurements) < 2.2 * _LEAST_WINDOWS:
-            break
-    lags = np.unique(np.linspace(0, _LONGEST_DELAY / log.period, 16).round().astype(int)).tolist()
-    fits = {lag: _regress(log.measurements(window, lag), noise) for lag in lags}
-    lag = min(lags, key=lambda each: fits[each][2])
-    return Rough(window, lag, noise, *fits[lag][:2])
-
-
-def _regress(measurements: list[Measurement], noise: Array) -> tuple[Array, Array, float]:
-    """Inertia, whether it is well told, and the logarithm of the misfit."""
-    states, efforts, accelerations = stacked(measurements)
-    inertias, told_apart, misfit = [], [], 0.0
-    for joint, (effort, acceleration) in enumerate(zip(efforts.T, accelerations.T)):
-        q, v = states[:, :, 0], states[:, joint, 1]
-        others = np.delete(accelerations, joint, axis=1)
-        forces = np.column_stack([q**0, np.sin(q), np.cos(q), q, others, v, np.tanh(v / 0.05)])
-        # Only the acceleration that the state does not explain says anything of inertia.
-        own, left = (
-            y - forces @ np.linalg.lstsq(forces, y, 1e-9)[0] for y in (acceleration, effort)
+        # Each logged effort is held until the next, so its integral is linear in between.
+        impulse = np.cumsum(
+            np.diff(time, prepend=time[0])[:, None] * np.roll(self.efforts, 1, 0), 0
         )
-        power = max(own.dot(own), 1e-300)
-        inertia, spread = own.dot(left) / power, own.std()
-        unexplained = (left - inertia * own).std() + 1e-12 * effort.std() + 1e-300
-        certain = abs(inertia) * np.sqrt(power / 2.0) > 5.0 * unexplained  # windows overlap by half
-        # Forces that the log lacks, such as a hand's, shrink this estimate by the explained share.
-        explained = abs(inertia) * spread > unexplained
-        told = certain and explained and spread > max(1.5 * noise[joint], 0.02 * acceleration.std())
-        inertias.append(inertia if told else effort.std() / max(acceleration.std(), 1e-9))
-        told_apart.append(told)
-        misfit += np.log(unexplained)
-    return np.array(inertias), np.array(told_apart), misfit
+        edges = np.concatenate([[time[0] - 1.0], time, [time[-1] + 1.0]])
+        impulse = np.vstack([-self.efforts[:1], impulse, impulse[-1:] + self.efforts[-1:]])
+        own = starts[:, None] + np.arange(size + 1)
+        phase = (time[own][:, 1:] + time[own][:, :-1]) / 2.0 - time[starts, None]
+        density = phase * (time[starts + size, None] - time[starts, None] - phase)
+        density /= (density * np.diff(time[own])).sum(axis=1, keepdims=True)
+        efforts = [
+            [
+                (np.diff(np.interp(time - delay, edges, each)[own]) * density).sum(1)
+                for each in impulse.T
+            ]
+            for delay in DELAYS
+        ]
+        none = np.zeros((size + 1, self.efforts.shape[1]))
+        measurements = [
+            cut(time[rows], self.states[rows], none, time[:1], none[:1]).measurement for rows in own
+        ]
+        return Windows(measurements, np.swapaxes(efforts, 1, 2))
 
-
-def stacked(measurements: list[Measurement]) -> tuple[Array, Array, Array]:
-    """Mean states, efforts and accelerations, one row a measurement."""
-    return (
-        np.array([each.mean(each.states) for each in measurements]),
-        np.array([each.command for each in measurements]),
-        np.array([each.derivative for each in measurements]),
-    )
+    def quiet_windows(self, longest: float = WINDOWS[-1]) -> Windows:
+        """Noise on acceleration makes inertia come out too small, and long ones have less."""
+        for span in WINDOWS:
+            windows = self.windows(span)
+            quiet = np.all(windows.noise <= 0.05 * windows.motion[:, :, 2].std(axis=0))
+            if quiet or span >= longest or self.time[-1] - self.time[0] < _LEAST_WINDOWS * span:
+                break
+        return windows

@@ -29,6 +29,9 @@ class Page:
         paragraphs = "".join(f"<p>{escape(line)}</p>" for line in lines)
         self._parts.append(f'<section class="verdict">{paragraphs}</section>')
 
+    def paragraphs(self, lines: Iterable[str]) -> None:
+        self._parts.append(f"<p>{'<br>'.join(map(escape, lines))}</p>")
+
     def heading(self, text: str) -> None:
         self._parts.append(f"<h2>{escape(text)}</h2>")
 

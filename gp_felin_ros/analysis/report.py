@@ -4,12 +4,12 @@ import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from gp_felin_ros.analysis import figures
-from gp_felin_ros.analysis.page import Page
+from gp_felin_ros.analysis import figures, joint_figures
+from gp_felin_ros.analysis.page import Page, cell
 from gp_felin_ros.analysis.summary import Summary, overall, summarise, verdict
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.files import write_atomically
-from gp_felin_ros.recordings.bag_reader import SUFFIXES
+from gp_felin_ros.recordings.bag_reader import is_bag
 from gp_felin_ros.recordings.bag_recording import read_bag
 from gp_felin_ros.recordings.csv_log import read_csv
 from gp_felin_ros.recordings.recording import Recording
@@ -20,12 +20,24 @@ _JOINT_COLUMNS = {
     "final_rms_error": "final RMS error",
     "final_error_bound": "final bound",
     "peak_effort": "peak effort",
+    "effort_limit": "effort limit",
     "position_min": "least position",
     "position_max": "greatest position",
 }
 
 
-def open_recording(path: Path, namespace: str | None = None) -> Recording:
+def _cell(recording: Recording, joint: str, key: str, value: float | None) -> str:
+    if value is None or not recording.real_joints:
+        return cell(value)
+    units = recording.units(joint)
+    if "error" in key:
+        return f"{1e3 * value:,.{3 if value < 0.1 else 4}g}\u00a0m{units.position}"
+    return f"{cell(value)}\u00a0{units.effort if 'effort' in key else units.position}"
+
+
+def open_recording(
+    path: Path, namespace: str | None = None, columns: str = "", rate: float | None = None
+) -> Recording:
     """A run's folder, a bag's folder, one of its files, or a CSV log."""
     if not path.exists():
         raise InputError(f"{path}: no such file or folder")
@@ -33,9 +45,11 @@ def open_recording(path: Path, namespace: str | None = None) -> Recording:
         path = path.parent
     if (path / "bag").is_dir():
         path = path / "bag"
-    if path.is_dir() or path.suffix in SUFFIXES:
+    if is_bag(path):
+        if columns or rate:
+            raise InputError(f"--columns and --rate are for CSV logs, and {path} is a bag")
         return read_bag(path, namespace)
-    return read_csv(path)
+    return read_csv(path, columns, rate)
 
 
 def write_report(recording: Recording, out: Path, figure_format: str | None = None) -> Summary:
@@ -44,9 +58,12 @@ def write_report(recording: Recording, out: Path, figure_format: str | None = No
     page.verdict([*verdict(summary), *recording.notes])
     joints = summary["joints"]
     keys = [key for key in _JOINT_COLUMNS if any(key in facts for facts in joints.values())]
-    rows = [[joint, *map(facts.get, keys)] for joint, facts in joints.items()]
+    rows = [[j, *(_cell(recording, j, key, joints[j].get(key)) for key in keys)] for j in joints]
     page.table(["joint", *(_JOINT_COLUMNS[key] for key in keys)], rows)
-    _add_plates(page, figures.plates(recording), out, figure_format)
+    drawn = (joint_figures if recording.real_joints else figures).plates(recording)
+    _add_plates(page, drawn, out, figure_format)
+    page.heading("How it was read")
+    page.paragraphs(recording.reading)
     if recording.parameters:
         page.heading("Parameters")
         page.table(["node", "parameter", "value", "set after stamp (s)"], _parameters(recording))
@@ -77,8 +94,9 @@ def write_comparison(
     page.table(
         ["recording", "events", "points", *(_JOINT_COLUMNS[key] for key in keys)],
         [
-            [name, summary["events"], summary["points"], *(overall(summary, key) for key in keys)]
-            for name, summary in summaries.items()
+            [each.name, summary["events"], summary["points"]]
+            + [_cell(each, each.joints[0], key, overall(summary, key)) for key in keys]
+            for each, summary in zip(recordings, summaries.values())
         ],
     )
     _add_plates(page, figures.comparison_plates(recordings), out, figure_format)
@@ -88,7 +106,7 @@ def write_comparison(
 
 def _parameters(recording: Recording) -> Iterable[list[str]]:
     for node, values in recording.parameters.items():
-        yield from ([node, name, str(value), ""] for name, value in values.items())
+        yield from ([node, name, str(value)[:500], ""] for name, value in values.items())
     before = recording.parameters.get("controller", {})
     for stamp, values in recording.changes[:1000]:
         for name, value in values.items():

@@ -15,6 +15,7 @@ FINAL_SHARE = 0.2
 """Figures called final are taken over this last share of a run."""
 
 _MOST_TROUBLES = 5
+_GOOD_ERROR, _GOOD_SHARE = 2e-3, 0.01  # rad or m, or of the joint's travel if that allows more
 
 Summary = dict[str, Any]
 
@@ -42,6 +43,10 @@ def summarise(recording: Recording) -> Summary:
         }
     if troubles := _troubles(recording):
         summary["troubles"] = troubles
+    if recording.real_joints:
+        summary["position_unit"] = " or ".join(
+            sorted({recording.units(j).position for j in recording.joints}, reverse=True)
+        )
     since = (1.0 - FINAL_SHARE) * duration
     summary["joints"] = {joint: _joint(recording, joint, since) for joint in recording.joints}
     return summary | ({"event_times": events.tolist()} if summary["events"] is not None else {})
@@ -64,6 +69,8 @@ def _joint(recording: Recording, joint: str, since: float) -> Summary:
     facts: Summary = {"position_min": _of(np.min, position), "position_max": _of(np.max, position)}
     if f"{joint}/command" in recording:
         facts["peak_effort"] = _of(np.max, np.abs(recording[f"{joint}/command"].values))
+        if limit := recording.setting("effort_limit", joint):
+            facts["effort_limit"] = limit
     if f"{joint}/error" in recording:
         time, error = recording[f"{joint}/error"]
         final, size = time >= since, np.abs(error)
@@ -107,8 +114,8 @@ def verdict(summary: Summary) -> list[str]:
         for each in summary.get("troubles", [])[:_MOST_TROUBLES]
     ]
     lines += [
-        f"Position error in the last fifth: {final:.2g} RMS, at most "
-        f"{overall(summary, 'final_peak_error'):.2g} ({extent})."
+        f"{_judgement(summary)} Position error in the last fifth: {_length(summary, final)} RMS, "
+        f"at most {_length(summary, overall(summary, 'final_peak_error'))} ({extent})."
     ]
     if summary["events"] is None:
         return lines
@@ -123,14 +130,35 @@ def verdict(summary: Summary) -> list[str]:
         if broken > BROKEN_SHARE
         else f"βσ ≤ k_c|r| held on {_nearly_all(broken)}."
     )
+    bound = _length(summary, overall(summary, "final_error_bound"))
     outside = overall(summary, "final_outside_bound_share")
     lines.append(
         f"The error was outside its ultimate bound on {_percent(outside)} of the last fifth."
         if outside and outside > BROKEN_SHARE
-        else f"The error ended inside its bound of {overall(summary, 'final_error_bound'):.2g}"
+        else f"The error ended inside its bound of {bound}"
         + (f", on {_nearly_all(outside)}." if outside else ".")
     )
     return lines
+
+
+def _judgement(summary: Summary) -> str:
+    if summary.get("troubles"):
+        return "The run had trouble."
+    for joint, facts in summary["joints"].items():
+        error, travel = (
+            facts.get("final_rms_error") or 0.0,
+            facts["position_max"] - facts["position_min"],
+        )
+        if error > max(_GOOD_ERROR, _GOOD_SHARE * travel):
+            return f"The run tracked poorly: {joint} ends {_length(summary, error)} off."
+    return "The run was good."
+
+
+def _length(summary: Summary, value: float | None) -> str:
+    if "position_unit" not in summary:
+        return f"{value or 0.0:.2g}"
+    unit = " or ".join(f"m{each}" for each in summary["position_unit"].split(" or "))
+    return f"{float(f'{1e3 * (value or 0.0):.2g}'):g} {unit}"
 
 
 def _nearly_all(missed: float) -> str:

@@ -14,15 +14,23 @@ from gp_felin_ros.errors import InputError
 def run(arguments: argparse.Namespace) -> int:
     if arguments.out.exists():
         raise InputError(f"{arguments.out} exists, and nothing is overwritten: pick another --out")
-    recording = open_recording(arguments.recording, arguments.namespace)
+    recording = open_recording(
+        arguments.recording, arguments.namespace, arguments.columns, arguments.rate
+    )
+    print(*recording.reading, sep="\n")
     result = fit_recording(recording, dict(map(parse_assignment, arguments.parameters)))
-    model_file.save(arguments.out, model_file.describe(result.settings, result.gp))
+    model_file.save(arguments.out, result.document())
+    print(*recording.notes, *verdict(result), sep="\n")
     settings = {"k_c": 20.0, "lambda": 10.0} | result.settings.portable()
     settings = {name: settings[name] for name in ROBOT_SETTINGS} | settings
     settings["model_file"] = str(arguments.out.resolve())
-    print(*recording.notes, *verdict(result), sep="\n")
-    lag = 1e3 * result.rough.lag * result.log.period
-    print(f"The effort acts {lag:.0f} ms after it is logged.\n")
-    print(f"Saved {len(result.gp)} points. Keep this inertia; check effort_limit and the gains.")
+    settings.pop("robot_description", None)
+    advice = "Add model_file to your own settings, or start from these and check effort_limit:"
+    if not result.inertia_known:
+        del settings["inertia"]
+        advice = (
+            "These settings lack the inertia, which must come from another log or a data sheet:"
+        )
+    print(f"\nSaved {len(result.gp)} points. {advice}")
     print(parameters_yaml({"controller": settings}), end="")
     return 0

@@ -34,6 +34,13 @@ def _parser() -> argparse.ArgumentParser:
     def namespace(sub: argparse.ArgumentParser, default: str | None = None) -> None:
         sub.add_argument("--namespace", default=default, metavar="NS", help="of the controller")
 
+    def columns(sub: argparse.ArgumentParser) -> None:
+        text = (
+            "of a CSV log, all in order ('time (ms),pos1..6,-,tau1..6') or some ('OLD=NEW,OLD=-')"
+        )
+        sub.add_argument("--columns", default="", metavar="NAMES", help=text)
+        sub.add_argument("--rate", type=float, metavar="HZ", help="of a CSV log that has no times")
+
     def xacro_arguments(sub: argparse.ArgumentParser) -> None:
         sub.add_argument("xacro_args", nargs="*", metavar="NAME:=VALUE", help="a xacro's arguments")
 
@@ -63,12 +70,14 @@ def _parser() -> argparse.ArgumentParser:
     report.add_argument("--figures", choices=("pdf", "svg"), help="also write each figure")
     report.add_argument("--csv", action="store_true", help="also write the signals")
     namespace(report)
+    columns(report)
 
     fit = command("fit", "learn a model from a log of positions, velocities and efforts")
     fit.add_argument("recording", type=Path, metavar="RECORDING", help=_RECORDING)
     fit.add_argument("--out", type=Path, metavar="MODEL", required=True, help="the file to create")
-    parameters(fit, "state a controller parameter, such as joints, inertia or budget")
+    parameters(fit, "state a controller parameter, such as urdf, joints or inertia")
     namespace(fit)
+    columns(fit)
 
     sweep = command("sweep", "run a grid of parameters and seeds in parallel; it resumes")
     sweep.add_argument("scenario", help="a shipped name, or a ROS parameter file")

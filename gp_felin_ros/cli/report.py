@@ -11,7 +11,10 @@ from gp_felin_ros.recordings.csv_export import write_signals
 
 def run(arguments: argparse.Namespace) -> int:
     paths: list[Path] = arguments.recordings
-    recordings = [open_recording(path, arguments.namespace) for path in paths]
+    recordings = [
+        open_recording(path, arguments.namespace, arguments.columns, arguments.rate)
+        for path in paths
+    ]
     out = arguments.out or _default_folder(paths, recordings[0].name)
     exports = [out / name for name in ("signals.csv", "events.csv")] if arguments.csv else []
     if clash := [path for path in exports if path.resolve() in map(Path.resolve, paths)]:
@@ -22,7 +25,8 @@ def run(arguments: argparse.Namespace) -> int:
         lines = write_comparison(recordings, out, arguments.figures)
     for index, recording in enumerate(recordings if arguments.csv else (), 1):
         write_signals(recording, out if len(recordings) == 1 else out / str(index))
-    print(*lines, f"Report: {out / 'report.html'}", sep="\n")
+    readings = [line for recording in recordings for line in recording.reading]
+    print(*lines, *readings, f"Report: {out / 'report.html'}", sep="\n")
     return 0
 
 

@@ -209,10 +209,11 @@ class PlantSettings(SystemSettings):
 class ReferenceSettings(SystemSettings):
     shape: str = parameter(
         "constant",
-        choice("constant", "sine", "sum_of_sines", "soft_step", "moves"),
+        choice("constant", "sine", "sum_of_sines", "soft_step", "moves", "identification"),
         "`offset`, plus Σ amplitude·sin(frequency·t + phase), or plus "
         "amplitude / (1 + exp(−steepness·(t − step_time))). `moves`: from rest at `offset`, "
-        "minimum-jerk moves to random poses within `offset` ± `amplitude`.",
+        "minimum-jerk moves to random poses within `offset` ± `amplitude`. `identification`: "
+        "sines for `gp-felin fit`, from rest and within that range, no faster than those moves.",
     )
     offset: Array = parameter(0.0, several(NUMBER), "Per joint.")
     amplitude: Array = parameter(

@@ -81,7 +81,13 @@ def robot_parameters(name: str | Path, changes: Mapping[str, Any] | None = None)
         missing = [key for key in missing if key not in ("inertia", "effort_limit")]
     if missing:
         raise ParameterError(f"{name}: a robot's configuration must set {', '.join(missing)}")
-    nodes = ("controller", "monitor", "recorder")
+    nodes = ["controller", "monitor", "recorder"]
+    if "shape" in (changes or {}):
+        if not {"offset", "amplitude"} <= set(given["reference"]):
+            raise ParameterError(
+                f"{name}: to move a robot, set the reference's offset and amplitude"
+            )
+        nodes.append("reference")
     return {node: NODES[node].parse(given[node]).portable() for node in nodes}
 
 

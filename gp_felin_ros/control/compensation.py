@@ -118,7 +118,11 @@ class Compensation:
         wanted = solution.nominal + self._limits.cap_learned(learned + observer)
         feedback = self._mass_matrix.dot(tracking.nu - tracking.desired[:, -1])
         modelled = solution.nominal + learned - feedback
-        return self._zeros if self._coasting_since else wanted, modelled, Efforts(learned, observer)
+        return (
+            self._zeros if self._coasting_since else wanted,
+            modelled,
+            Efforts(learned, observer, feedback),
+        )
 
     def sent(self, command: Array, beyond_model: Array) -> None:
         self.sensor.sent(command)

@@ -253,8 +253,10 @@ class Controller:
         if send:
             send(command)
         self._command, beyond = command, command - modelled
+        # A command that the rate limit holds back is no sign of what the joint needs.
+        meant = self._limits.cap(wanted) - modelled if self._limits.rate_limited else beyond
         compensation.sent(command if feedforward is None else command - feedforward, beyond)
-        if protection and (reason := protection.judge(interval, tracking, command, beyond)):
+        if protection and (reason := protection.judge(interval, tracking, command, meant)):
             return self.trip(reason)
         solution, event = compensation.catch_up(interval), self.learner.events > self._events
         self._last = step = Step(

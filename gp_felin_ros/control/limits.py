@@ -12,16 +12,19 @@ class Limits:
         self._high, self._low = settings.effort_limit, -settings.effort_limit
         self._learned_high = settings.learned_share * settings.effort_limit
         self._learned_low = -self._learned_high
-        self._rate_limited = bool(np.isfinite(settings.effort_rate_limit).any())
+        self.rate_limited = bool(np.isfinite(settings.effort_rate_limit).any())
 
     def cap_learned(self, learned: Array) -> Array:
         return np.minimum(np.maximum(learned, self._learned_low), self._learned_high)
 
     def clip(self, command: Array, previous: Array, period: float) -> Array:
         """The nearest command that the effort and effort-rate limits allow."""
-        if self._rate_limited:
+        if self.rate_limited:
             change = self._settings.effort_rate_limit * max(period, 1e-9)
             command = np.minimum(np.maximum(command, previous - change), previous + change)
+        return self.cap(command)
+
+    def cap(self, command: Array) -> Array:
         return np.minimum(np.maximum(command, self._low), self._high)
 
 

@@ -67,14 +67,15 @@ def load(path: Path, settings: ControllerSettings, like: Hyperparameters | Joint
     try:
         document = parse(text)
         unset = {"gravity": None, "rotor_inertia": None}
+        portable = ("inertia", "rotor_inertia") if "rotors" in document else ()
         for key, wanted in (unset | _meaning(settings, document["version"])).items():
-            if document.get(key) != wanted:
+            if key not in portable and document.get(key) != wanted:
                 raise InputError(f"it is for {key} {document.get(key)!r}, not {wanted!r}")
         if isinstance(like, JointModel):
             with _reading(document) as numbers:
                 if document["version"] == 1:
                     return storage.migrate(like, rebuild(document), settings.order)
-                return storage.restore(like, numbers)
+                return storage.restore(like, numbers, bool(portable))
         gp = rebuild(document)
         if (len(gp.hyper.vector()), gp.kernel.width) != (len(like.vector()), like.kernel.width):
             raise InputError("its kernel does not have the shape of this model's")

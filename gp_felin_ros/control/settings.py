@@ -333,6 +333,12 @@ class ControllerSettings(SystemSettings):
             return parse_text(self.robot_description)
         return read_file(self.urdf, self.xacro_args) if self.urdf else None
 
+    @property
+    def prismatic_joints(self) -> list[str]:
+        """As far as a description says."""
+        known = self.description.joints if self.description else {}
+        return [name for name in self.joints if name in known and known[name].kind == "prismatic"]
+
     def extended(self, values: Mapping[str, Any]) -> ControllerSettings:
         settings = super().extended(values)
         if vars(self).get("description") and not {"urdf", "robot_description"} & set(values):

@@ -8,10 +8,11 @@ from gp_felin_ros.arrays import Array
 
 
 class Efforts(NamedTuple):
-    """What the model and the observer added to the law's own effort. All of shape (joints,)."""
+    """What the model and the observer added to the command, and the law's feedback."""
 
     learned: Array
     observer: Array
+    feedback: Array
 
 
 class LoopSignals(NamedTuple):

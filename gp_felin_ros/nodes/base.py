@@ -74,7 +74,8 @@ class BaseNode(Node):
         if self._parameters_publisher is None:
             topic = f"{self.role}/parameters"
             self._parameters_publisher = self.create_publisher(String, topic, LATCHED)
-        self._parameters_publisher.publish(String(data=parameters_text(stamp, values)))
+        text = parameters_text(stamp, values, getattr(self.settings, "prismatic_joints", ()))
+        self._parameters_publisher.publish(String(data=text))
 
     def listeners_ready(self, *publishers: Any) -> bool:
         """Whether the nodes in `wait_for` have subscribed, so that they miss no sample."""

@@ -14,7 +14,10 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from gp_felin_ros.errors import InputError
-from gp_felin_ros.recordings.compression import decompress
+from gp_felin_ros.files import open_text
+from gp_felin_ros.optional import require
+from gp_felin_ros.recordings.compression import ZSTD_MAGIC, decompress, unpacked
+from gp_felin_ros.robot.telemetry import JOINT_STATE
 
 SUFFIXES = (".mcap", ".db3")
 _MAGIC = b"\x89MCAP0\r\n"
@@ -37,22 +40,37 @@ Message = tuple[Topic, int, bytes]
 """With the time it was logged at, in ns."""
 
 
+def is_bag(path: Path) -> bool:
+    """A ROS 2 bag's folder or file, compressed or not; or a ROS 1 bag."""
+    return path.is_dir() or _kind(path) in SUFFIXES or path.suffix in (".bag", ".active")
+
+
+def _kind(file: Path) -> str:
+    return Path(file.name.removesuffix(".zstd")).suffix
+
+
 def storage_files(path: Path) -> list[Path]:
     """The files of a bag folder in order, or the bare file."""
-    files = (
-        [file for file in path.iterdir() if file.suffix in SUFFIXES] if path.is_dir() else [path]
-    )
+    files = [path]
+    if path.is_dir():
+        files = [file for file in path.iterdir() if _kind(file) in (*SUFFIXES, ".bag")]
+        files = [
+            file for file in files if file.suffix != ".zstd" or file.with_suffix("") not in files
+        ]
     if not files:
-        packed = "; run `unzstd` on its .zstd files first" if any(path.glob("*.zstd")) else ""
-        raise InputError(f"{path} holds no .mcap or .db3 file{packed}")
+        raise InputError(f"{path} holds no .mcap, .db3 or .bag file")
     return sorted(files, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(12), file.name))
 
 
 def read_messages(path: Path, notes: list[str]) -> Iterator[Message]:
-    """Every message that can be read. Where a file ends early, `notes` says so."""
-    for file in storage_files(path):
+    """Every message that can be read. Where a file is missing or ends early, `notes` says so."""
+    files = storage_files(path)
+    if missing := _listed_files(path) - {file.name.removesuffix(".zstd") for file in files}:
+        notes.append(f"metadata.yaml lists {', '.join(sorted(missing))}, which is missing.")
+    for file in files:
         try:
-            yield from _read_mcap(file) if file.suffix == ".mcap" else _read_sqlite(file)
+            for topic, time, raw in _read_file(file):
+                yield topic, time, decompress("zstd", raw) if raw[:4] == ZSTD_MAGIC else raw
         except InputError:
             raise
         except (EOFError, ValueError, KeyError, RuntimeError, struct.error):
@@ -61,6 +79,43 @@ def read_messages(path: Path, notes: list[str]) -> Iterator[Message]:
             notes.append(f"{file.name} was read as far as it goes ({error}).")
         except OSError as error:
             raise InputError(f"{file}: {error.strerror}") from None
+
+
+def _listed_files(path: Path) -> set[str]:
+    with suppress(InputError), open_text(path / "metadata.yaml", 1 << 24) as stream:
+        listed = re.search(r"relative_file_paths:((\s+- .*)*)", stream.read())
+        return set(re.findall(r"([^/\s'\"]+\.(?:mcap|db3))", listed[1] if listed else ""))
+    return set()
+
+
+def _read_file(file: Path) -> Iterator[Message]:
+    if file.suffix == ".zstd":
+        with unpacked(file) as (plain, whole):
+            yield from _read_file(plain) if whole or plain.stat().st_size else ()
+        if not whole:
+            raise EOFError
+    else:
+        yield from {".mcap": _read_mcap, ".db3": _read_sqlite}.get(file.suffix, _read_ros1)(file)
+
+
+def _read_ros1(file: Path) -> Iterator[Message]:
+    """Its joint states, converted to ROS 2's form."""
+    require("rosbags", "Reading a ROS 1 bag")
+    from rosbags.rosbag1 import Reader, ReaderError
+    from rosbags.serde import SerdeError
+    from rosbags.typesys import Stores, get_typestore
+
+    store = get_typestore(Stores.ROS2_HUMBLE)
+    try:
+        with Reader(file) as reader:
+            wanted = [each for each in reader.connections if each.msgtype == JOINT_STATE]
+            for connection, time, raw in reader.messages(wanted) if wanted else ():
+                converted = store.ros1_to_cdr(raw, JOINT_STATE)
+                yield Topic(connection.topic, JOINT_STATE), time, bytes(converted)
+    except SerdeError:
+        raise EOFError from None
+    except ReaderError as error:
+        raise InputError(f"{file}: {error} If it was never closed, run `rosbag reindex`.") from None
 
 
 def _read_sqlite(file: Path) -> Iterator[Message]:

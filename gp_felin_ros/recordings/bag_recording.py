@@ -11,7 +11,7 @@ from gp_felin_ros.arrays import Array
 from gp_felin_ros.control import model_file
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.recordings.bag_reader import read_messages
-from gp_felin_ros.recordings.recording import Recording, Source
+from gp_felin_ros.recordings.recording import LABELS, Recording, Source, listed
 from gp_felin_ros.robot.cdr import FIELDS, Layout, text_of
 from gp_felin_ros.robot.telemetry import JOINT_STATE, STRING
 
@@ -90,6 +90,19 @@ def read_bag(path: Path, namespace: str | None = None) -> Recording:
     if not recording.joints:
         raise InputError(f"{path}: {main} names no joints")
     _add_texts(recording, texts, prefix)
+    used = {main} | {
+        prefix + topic for topic in _NAMED_NUMBERS if main.endswith("controller/state")
+    }
+    signals = [
+        name for name in ("position", "velocity", "command", "desired") if recording.has(name)
+    ]
+    recording.reading = [
+        f"Read {path.name} as a bag, from {listed([main])}.",
+        f"  joints: {listed(recording.joints, 12)}",
+        f"  signals: {', '.join(LABELS.get(name, name) for name in signals)} [SI]",
+    ]
+    if unused := sorted(set(streams) - used):
+        recording.reading.append(f"  ignored: {listed(unused, 6)}")
     return recording
 
 
@@ -112,7 +125,14 @@ def _timeline(recording: Recording, stream: _Stream, owner: str) -> tuple[str, A
     stamps, logged = (recording.columns[stream.key(owner, key)] for key in ("stamp", "logged"))
     steps = np.diff(stamps[np.argsort(logged, kind="stable")])
     clock = "stamp" if np.all(steps >= 0) and np.sum(steps == 0) <= 0.5 * len(steps) else "logged"
-    return clock, *np.unique(stamps if clock == "stamp" else logged, return_index=True)
+    times, rows = np.unique(stamps if clock == "stamp" else logged, return_index=True)
+    notes = [f"The stamps on {stream.topic} are unusable, so the times of recording serve."] * (
+        clock != "stamp"
+    )
+    if len(rows) < len(stamps):
+        notes.append(f"{len(stamps) - len(rows)} message(s) repeat a time and were left out.")
+    recording.notes += [note for note in notes if note not in recording.notes]
+    return clock, times, rows
 
 
 def _add_telemetry(recording: Recording, streams: dict[str, _Stream], prefix: str) -> None:
@@ -150,6 +170,7 @@ def _add_texts(recording: Recording, texts: dict[str, list[str]], prefix: str) -
         for node in ("controller", "plant", "reference"):
             for document in map(json.loads, texts[f"{prefix}{node}/parameters"]):
                 values = dict(document["parameters"])
+                recording.sliding.update(map(str, document.get("prismatic_joints", ())))
                 recording.parameters.setdefault(node, values)
                 if document["stamp"] is not None:
                     recording.changes.append((int(document["stamp"]), values))

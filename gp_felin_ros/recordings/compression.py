@@ -1,12 +1,21 @@
 """The compressions that bags use. Their libraries come with rosbags, and only these need them."""
 
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
 from typing import Any
 
+from gp_felin_ros.errors import InputError
 from gp_felin_ros.optional import require
 
+ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _LARGEST = 1 << 28
 
 
+@cache
 def zstandard() -> Any:
     require("rosbags", "Reading a compressed bag")
     try:
@@ -27,3 +36,20 @@ def decompress(kind: str, packed: bytes) -> bytes:
         return zstd.ZstdDecompressor().decompress(packed, _LARGEST)
     except zstd.ZstdError as error:
         raise ValueError(str(error)) from None
+
+
+@contextmanager
+def unpacked(file: Path) -> Iterator[tuple[Path, bool]]:
+    """A temporary copy of a .zstd file's contents, and whether that is all of them."""
+    zstd = zstandard()
+    with tempfile.TemporaryDirectory() as folder:
+        plain, whole = Path(folder, file.stem), True
+        room = shutil.disk_usage(folder).free // 2
+        with zstd.open(file) as source, plain.open("wb") as copy:
+            try:
+                while block := source.read1(1 << 16):
+                    if (room := room - copy.write(block)) < 0:
+                        raise InputError(f"{file}: unpacking it needs more room than TMPDIR has")
+            except (EOFError, zstd.ZstdError):
+                whole = False
+        yield plain, whole

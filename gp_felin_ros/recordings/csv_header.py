@@ -1,4 +1,4 @@
-"""What a log's column names mean: `time (ms)`, `pos1`, `Elbow Angle [deg]`, `elbow/command`."""
+"""What one column's name means: `time (ms)`, `pos1`, `Elbow Angle [deg]`, `elbow/command`."""
 
 import math
 import re
@@ -9,18 +9,42 @@ from gp_felin_ros.robot.telemetry import EFFORT_SIGNALS, JOINT_SIGNALS, SHARED_S
 
 _WORDS = {
     "time": "time t timestamp stamp elapsed",
-    "position": "position pos q angle theta θ",
-    "velocity": "velocity vel qd dq qdot speed omega ω",
-    "command": "command cmd effort eff torque tau τ force u",
+    "position": "position positions pos q qpos angle theta θ",
+    "velocity": "velocity velocities vel qd dq qdot qvel speed omega ω",
+    "command": "effort efforts eff torque torques trq tau τ force u",
     "error": "error err",
 }
 _SIGNAL_OF = {word: signal for signal, words in _WORDS.items() for word in words.split()}
-_DESIRED = {"des", "desired", "ref", "reference", "setpoint", "target"}
-_FILLERS = {"meas", "measured", "actual", "angular", "in"}
+_ORDERS = {"command", "cmd", "commanded", "con"}
+_DESIRED = {"des", "desired", "ref", "reference", "setpoint", "target", "goal", *_ORDERS}
+_FILTERED = {
+    "filt",
+    "filtered",
+    "filter",
+    "smooth",
+    "smoothed",
+    "est",
+    "estimated",
+    "lp",
+    "lpf",
+    "hat",
+}
+_FILLERS = {"meas", "measured", "actual", "act", "angular", "in", "raw", "state", "feedback"}
+_FOREIGN = {"tcp", "ee", "cartesian", "ext", "external", "ratio", "fraction", "limit", "max", "min"}
+_FOREIGN |= {"gain", "kp", "kd", "ki", "ddot", "dd", "acc", "accel", "acceleration", "ff", "fb"}
 
 _DEGREE, _TURN = math.pi / 180.0, 2.0 * math.pi
-_LENGTHS = {"rad": 1.0, "radian": 1.0, "radians": 1.0, "mrad": 1e-3, "m": 1.0, "mm": 1e-3}
-_LENGTHS |= dict.fromkeys(("deg", "degree", "degrees", "°"), _DEGREE) | {"rev": _TURN}
+_LENGTHS = {
+    "rad": 1.0,
+    "radian": 1.0,
+    "radians": 1.0,
+    "mrad": 1e-3,
+    "m": 1.0,
+    "mm": 1e-3,
+    "cm": 1e-2,
+}
+_LENGTHS |= dict.fromkeys(("deg", "degs", "degree", "degrees", "°"), _DEGREE)
+_LENGTHS |= dict.fromkeys(("rev", "revs", "turns"), _TURN)
 _UNITS = {
     "time": dict.fromkeys(("s", "sec", "secs", "seconds"), 1.0)
     | dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3)
@@ -35,6 +59,9 @@ _UNITS = {
     | {"dps": _DEGREE, "rpm": _TURN / 60.0},
     "command": {"nm": 1.0, "n": 1.0, "mnm": 1e-3, "ncm": 1e-2},
 }
+_UNCONVERTIBLE = {"counts", "count", "ticks", "steps", "pulses", "percent", "pct", "ma", "amps"}
+_SLIDING = ("m", "mm", "cm")
+MEASURED, COMMANDED, FILTERED = range(3)
 
 
 class Column(NamedTuple):
@@ -43,6 +70,13 @@ class Column(NamedTuple):
     signal: str
     factor: float | None
     """To SI; None where the header names no unit."""
+    unit: str = ""
+    rank: int = MEASURED
+    """Of several columns with one signal, that of the lowest rank is read."""
+
+    @property
+    def slides(self) -> bool:
+        return self.signal == "position" and self.unit in _SLIDING
 
 
 def interpret(title: str) -> Column | None:
@@ -53,31 +87,70 @@ def interpret(title: str) -> Column | None:
         return Column(joint, signal, None)
     bracket = re.search(r"[(\[]([^()\[\]]*[^()\[\]\d][^()\[\]]*)[)\]]\s*$", title)
     name = title[: bracket.start()] if bracket else title
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name)
-    words = re.findall(r"°|[^\W\d_]+|\d+", spaced.lower())
-    kinds = [index for index, word in enumerate(words) if word in _SIGNAL_OF]
-    desired = bool(_DESIRED.intersection(words))
-    if not kinds:
-        return None
-    signal = _SIGNAL_OF[words[kinds[-1]]]
-    if signal == "position" and "dot" in words:
-        signal = "velocity"
-    if len(kinds) > 1 and signal == "command" and _SIGNAL_OF[words[kinds[0]]] != "command":
-        signal, desired = _SIGNAL_OF[words[kinds[0]]], True  # `position_cmd`
     unit = re.sub(r"[^\w°]|per", "", bracket[1].lower()) if bracket else ""
-    for start in range(kinds[-1] + 1, len(words)) if not bracket else ():
-        if (tail := "".join(words[start:]).replace("per", "")) in _UNITS[signal]:
-            unit, words = tail, words[:start]
-            break
+    joint, _, last = name.rpartition("/")
+    if joint and (column := _from_words(_words(last), unit, title)) and not column.joint:
+        return column._replace(joint=joint) if column.signal != "time" else column
+    return _from_words(_words(name), unit, title)
+
+
+def _words(name: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name)
+    return re.findall(r"°|[^\W\d_]+|\d+", spaced.lower())
+
+
+def _from_words(words: list[str], unit: str, title: str) -> Column | None:
+    kinds = [index for index, word in enumerate(words) if word in _SIGNAL_OF]
+    # A single letter beside a whole word is a name: Yaskawa's joints include U and T.
+    whole = [i for i in kinds if len(words[i]) > 1 and _SIGNAL_OF[words[i]] != "error"]
+    orders = [index for index, word in enumerate(words) if word in ("command", "cmd")]
+    kinds = whole or [index for index in kinds if words[index] != "t"] or orders or kinds
+    if not kinds or _FOREIGN.intersection(words):
+        return None
+    own, before, after = words[kinds[-1]], words[: kinds[-1]], words[kinds[-1] + 1 :]
+    signal = _SIGNAL_OF.get(own, "command")
+    if own in ("q", "dq", "tau", "theta") and after[:1] == ["d"]:
+        after[0] = "desired"
+    if signal == "position" and "dot" in after:
+        signal = "velocity"
+    if errs := {"error", "err"}.intersection(before + after):
+        if signal != "position":
+            return None
+        signal = "error"
+    if not unit:
+        unit, before, after = _unit_among(before, after, _UNITS[signal])
     if unit and unit not in _UNITS[signal]:
         raise InputError(
             f"the unit of {title!r} is unknown; use {', '.join(list(_UNITS[signal])[:8])}"
         )
-    rest = [w for w in words if w not in _SIGNAL_OF and w not in {*_DESIRED, *_FILLERS, "dot"}]
-    if (signal == "time" and rest) or (desired and signal not in ("position", "velocity")):
+    rest = before + after
+    desired, rank = bool(_DESIRED.intersection(rest)), FILTERED * bool(_FILTERED.intersection(rest))
+    same = {word for word in rest if len(word) > 1 and _SIGNAL_OF.get(word) == signal}
+    dropped = {*_DESIRED, *_FILTERED, *_FILLERS, *errs, *same, "dot"}
+    rest = [word for word in rest if word not in dropped]
+    if signal == "time" and rest:
         return None
     factor = _UNITS[signal].get(unit)
-    if desired:
+    if desired and signal in ("position", "velocity"):
         signal = "desired" if signal == "position" else "desired_velocity"
+    elif desired:
+        rank += COMMANDED
     joint = re.sub(r"_(?=\d)", "", "_".join(rest))
-    return Column(f"joint{joint}" if joint.isdigit() else joint, signal, factor)
+    return Column(f"joint{joint}" if joint.isdigit() else joint, signal, factor, unit, rank)
+
+
+def _unit_among(
+    before: list[str], after: list[str], units: dict[str, float]
+) -> tuple[str, list[str], list[str]]:
+    """The unit, wherever it stands, and the other words. A single letter counts only at the end."""
+    for words in (after, before):
+        for length in (3, 2, 1):
+            for start in range(len(words) - length + 1):
+                text = "".join(word for word in words[start : start + length] if word != "per")
+                last = words is after and start + length == len(words)
+                if (
+                    text in units and (len(text) > 1 or last or text == "°")
+                ) or text in _UNCONVERTIBLE:
+                    del words[start : start + length]
+                    return text, before, after
+    return "", before, after

@@ -1,13 +1,10 @@
-"""Reads a CSV log as people and spreadsheets save it."""
+"""Reads a CSV log, and says how."""
 
 import csv
 import itertools
-import math
-import re
+from collections import Counter
 from collections.abc import Iterator
-from datetime import datetime, timezone
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 
@@ -15,167 +12,155 @@ from gp_felin_ros.arrays import Array
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.files import open_text
 from gp_felin_ros.recordings.csv_header import Column, interpret
-from gp_felin_ros.recordings.recording import Recording, Source
+from gp_felin_ros.recordings.csv_layouts import names_a_joint, recognise
+from gp_felin_ros.recordings.csv_numbers import decimal_mark, numbers
+from gp_felin_ros.recordings.csv_table import (
+    MOST_LINE,
+    MOST_TITLE_LINES,
+    Row,
+    bare_joints,
+    open_table,
+)
+from gp_felin_ros.recordings.recording import LABELS, Recording, Source, listed
+from gp_felin_ros.recordings.speed_check import speed_ratio
 from gp_felin_ros.robot.telemetry import SHARED_SIGNALS
 
+__all__ = ["MOST_BYTES", "MOST_LINE", "MOST_TITLE_LINES", "read_csv"]
+
 MOST_BYTES = 4 << 30
-MOST_LINE = 65_536
-MOST_TITLE_LINES = 100
-
 _BATCH = 2000
-_MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
-_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+([.,]\d*)?") for mark in ".,"}
-
-Row = tuple[int, list[str]]
-"""With its line number."""
+_MOST_JOINTS = 256
 
 
-def read_csv(path: Path) -> Recording:
+def read_csv(path: Path, columns: str = "", rate: float | None = None) -> Recording:
+    """`columns` and `rate` are as the options of those names."""
     recording = Recording(path.stem)
     with open_text(path, MOST_BYTES) as stream:
         try:
-            columns, rows = _open_table(_lines(stream))
-            _read_numbers(recording, columns, rows)
-            _add_signals(recording, columns)
+            titles, rows, tool = open_table(stream, columns, rate)
+            head = list(itertools.islice(rows, _BATCH))
+            layout, found = _columns(titles)
+            owner = _joint_column(titles, found, head, bool(tool))
+            names = _read_numbers(recording, found, owner, itertools.chain(head, rows))
+            _add_signals(recording, found, names)
         except (InputError, csv.Error) as error:
             raise InputError(f"{path}: {error}") from None
+    layout = f"`{tool}`" if tool else layout + ", a row a joint" * (owner is not None)
+    recording.reading = [
+        f"Read {path.name} as {layout}.",
+        *_explain(recording, titles, found, owner),
+    ]
     return recording
 
 
-def _lines(stream: IO[str]) -> Iterator[str]:
-    for number, line in enumerate(iter(lambda: stream.readline(MOST_LINE + 1), ""), 1):
-        if len(line) > MOST_LINE:
-            raise InputError(f"line {number} is past the limit of {MOST_LINE:,} characters")
-        yield line.replace("\0", "").replace("\ufeff", "").replace("\x1a", "")
+def _columns(titles: list[str]) -> tuple[str, dict[int, Column]]:
+    name, columns = recognise(titles)
+    if not any(column.signal == "position" for column in columns.values()):
+        for index in bare_joints(titles):
+            joint, bracket, unit = titles[index].strip().replace("[", "(").partition("(")
+            if column := interpret(f"position {bracket}{unit}"):
+                columns[index] = column._replace(joint=joint.strip())
+    if not {"time", "position"} <= {column.signal for column in columns.values()}:
+        raise InputError(
+            "no column is clearly the time, or none a position: name them with --columns"
+        )
+    return name, columns
 
 
-def _open_table(lines: Iterator[str]) -> tuple[dict[int, Column], Iterator[Row]]:
-    """The first line that names a time and a position is the header, and shows the delimiter."""
-    longest = ""
-    for number, line in enumerate(itertools.islice(lines, MOST_TITLE_LINES), 1):
-        for delimiter in sorted(",;\t|", key=line.count, reverse=True)[0] + " ":
-            titles = next(
-                csv.reader([line.lstrip("#% ")], delimiter=delimiter, skipinitialspace=True), []
-            )
-            if _names_a_log(titles):
-                reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-                rows = ((number + reader.line_num, row) for row in reader)
-                return _header(titles, (row for row in rows if _holds_data(row[1], titles)))
-        longest = max(longest, line.strip(), key=len) if number < 4 else longest
-    raise InputError(
-        "no header names a time and a position column, as `time,position,velocity,torque` does; "
-        + (f"the file starts with {longest[:120]!r}" if longest else "the file is empty")
-    )
-
-
-def _names_a_log(titles: list[str]) -> bool:
-    bare = (re.sub(r"[(\[].*[)\]]\s*$", "", title) for title in titles)
-    return {"time", "position"} <= {column.signal for column in map(interpret, bare) if column}
-
-
-def _holds_data(cells: list[str], titles: list[str]) -> bool:
-    return bool("".join(cells).strip()) and not cells[0].startswith("#") and cells != titles
-
-
-def _header(titles: list[str], rows: Iterator[Row]) -> tuple[dict[int, Column], Iterator[Row]]:
-    first = next(rows, None)
-    if first and not re.search(r"\d", "".join(first[1])):  # a row of units
-        units = [unit.strip(" ()[]") for unit in first[1]] + [""] * len(titles)
-        titles = [f"{title} ({unit})" if unit else title for title, unit in zip(titles, units)]
-        first = next(rows, None)
-    if first is None:
-        raise InputError("there are no rows below the header")
-    found: dict[tuple[str, str], int] = {}
-    columns = {index: column for index, column in enumerate(map(interpret, titles)) if column}
-    for index, column in columns.items():
-        if (other := found.setdefault(column[:2], index)) != index:
+def _joint_column(
+    titles: list[str], columns: dict[int, Column], head: list[Row], sure: bool
+) -> int | None:
+    """The column that says which joint each row is about, if there is one."""
+    if any(column.joint for column in columns.values()):
+        return None
+    for index in sorted(
+        set(range(len(titles))) - set(columns), key=lambda i: not names_a_joint(titles[i])
+    ):
+        cells = [row[index].strip() for _, row in head if len(row) > index]
+        count = len(set(cells))
+        repeats = all(cells) and count <= min(len(cells) / 2, _MOST_JOINTS)
+        if sure or (names_a_joint(titles[index]) and repeats):
+            return index
+        in_turn = sum(a == b for a, b in zip(cells, cells[count:])) >= 0.9 * (len(cells) - count)
+        if repeats and count > 1 and in_turn and titles[index] != "-":
             raise InputError(
-                f"both {titles[other]!r} and {titles[index]!r} are {column.signal}: remove one"
+                f"{titles[index]!r} goes through {listed(sorted(set(cells)))} in turn, so each row "
+                f"may be one joint's: say --columns '{titles[index]}=joint', or '{titles[index]}=-'"
             )
-    return columns, _checked(itertools.chain([first], rows), len(titles))
+    return None
 
 
-def _checked(rows: Iterator[Row], width: int) -> Iterator[Row]:
-    for number, cells in rows:
-        if len(cells) > width and "".join(cells[width:]).strip():
-            raise InputError(
-                f"line {number} has {len(cells)} cells under {width} names; "
-                "decimal commas need semicolons between the cells"
-            )
-        yield number, cells
-
-
-def _read_numbers(recording: Recording, columns: dict[int, Column], rows: Iterator[Row]) -> None:
-    mark, needed, short = "", max(columns) + 1, 0
+def _read_numbers(
+    recording: Recording, columns: dict[int, Column], owner: int | None, rows: Iterator[Row]
+) -> list[str]:
+    """Returns the joints that the rows name, which the column "owner" counts."""
+    mark, needed, short = "", max([*columns, owner or 0]) + 1, 0
+    names: dict[str, int] = {}
     while batch := list(itertools.islice(rows, _BATCH)):
         whole = [row for row in batch if len(row[1]) >= needed]
         short += len(batch) - len(whole)
-        mark = mark or _decimal_mark([cells[i] for _, cells in whole for i in columns])
+        mark = mark or decimal_mark([cells[i] for _, cells in whole for i in columns])
         recording.columns.extend("line", np.array([number for number, _ in whole], np.int64))
         for index, column in columns.items():
-            values = _numbers([(number, cells[index]) for number, cells in whole], mark, column)
+            values = numbers(
+                [(number, cells[index]) for number, cells in whole], mark, column.signal
+            )
             recording.columns.extend(str(index), values * (column.factor or 1.0))
+        own = [
+            "" if owner is None else cells[owner].strip().removeprefix("'") for _, cells in whole
+        ]
+        codes = [names.setdefault(name, len(names)) for name in own]
+        recording.columns.extend("owner", np.array(codes, np.int32))
+        if len(names) > _MOST_JOINTS:
+            raise InputError(f"its rows name more than {_MOST_JOINTS} joints")
     if short:
         recording.notes.append(f"{short} row(s) were cut short and left out.")
+    if not names:
+        raise InputError("there are no whole rows")
+    return [f"joint{name}" if name.isdecimal() else name for name in names]
 
 
-def _decimal_mark(cells: list[str]) -> str:
-    """What the numbers that can be read in one way alone say; empty if none does."""
-    marks = {
-        found[1]
-        for cell in cells
-        if (found := re.search(r"([.,])[^.,]*$", cell))
-        and not re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*", cell.strip())
-    }
-    return "." if "." in marks else "".join(marks)
-
-
-def _numbers(cells: list[tuple[int, str]], mark: str, column: Column) -> Array:
-    if mark != ",":
-        try:
-            return np.array([float(text) for _, text in cells])
-        except ValueError:
-            pass
-    return np.array([_number(*cell, mark, column.signal) for cell in cells])
-
-
-def _number(line: int, cell: str, mark: str, signal: str) -> float:
-    text = re.sub(r"[\s'’\u200b]", "", cell).replace("−", "-")
-    if text.lower() in _MISSING:
-        return math.nan
-    grouping = "." if mark == "," else ","
-    if mark and _GROUPED[grouping].fullmatch(text):
-        text = text.replace(grouping, "")
-    try:
-        if mark != "," or "." not in text:
-            return float(text.replace(",", ".") if mark == "," else text)
-    except ValueError:
-        pass
-    try:
-        if signal == "time":
-            moment = datetime.fromisoformat(cell.strip().replace("Z", "+00:00"))
-            return moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp()
-    except ValueError:
-        pass
-    hint = "; write all numbers with one decimal mark" if re.search(r"\d[.,]\d", text) else ""
-    raise InputError(f"line {line}: the {signal} {cell[:40]!r} is not a number{hint}")
-
-
-def _add_signals(recording: Recording, columns: dict[int, Column]) -> None:
+def _add_signals(recording: Recording, columns: dict[int, Column], names: list[str]) -> None:
     index, clock = next(item for item in columns.items() if item[1].signal == "time")
-    time, rows = _timeline(recording, recording.columns[str(index)], clock)
-    for index, (joint, signal, _) in columns.items():
-        known = np.isfinite(recording.columns[str(index)][rows])
-        if signal == "time" or not known.any():
-            continue
-        joint = joint or ("" if signal in SHARED_SIGNALS else "joint")
-        source = Source(str(index), *((time, rows) if known.all() else (time[known], rows[known])))
-        recording.sources[f"{joint}/{signal}" if joint else signal] = source
-        if signal == "position":
-            recording.joints.append(joint)
+    stamps, owners = recording.columns[str(index)], recording.columns["owner"]
+    places = [str(i) for i, column in columns.items() if column.signal == "position"]
+    filled = np.any([np.isfinite(recording.columns[place]) for place in places], axis=0)
+    if untimed := int((filled & ~np.isfinite(stamps)).sum()):
+        recording.notes.append(f"{untimed} row(s) have no time and were left out.")
+    dropped: Counter[str] = Counter()
+    for code, name in enumerate(names):
+        rows = _in_order(
+            recording,
+            stamps,
+            np.flatnonzero((owners == code) & np.isfinite(stamps)),
+            clock,
+            places[0],
+            dropped,
+        )
+        time = np.round(stamps[rows] - np.nanmin(stamps), 6 if np.nanmax(stamps) > 1e8 else 9)
+        for index, column in columns.items():
+            known = np.isfinite(recording.columns[str(index)][rows])
+            if column.signal == "time" or not known.any():
+                continue
+            joint = column.joint or name or ("" if column.signal in SHARED_SIGNALS else "joint")
+            source = Source(
+                str(index), *((time, rows) if known.all() else (time[known], rows[known]))
+            )
+            recording.sources[f"{joint}/{column.signal}" if joint else column.signal] = source
+            if column.signal == "position":
+                recording.joints.append(joint)
+                recording.sliding |= {joint} if column.slides else set()
+                dropped["position(s) are missing"] += int((filled[rows] & ~known).sum())
+                dropped["row(s) have no position"] += int((~filled[rows]).sum()) * (
+                    str(index) == places[0]
+                )
+    recording.notes += [
+        f"{count} {what} and were left out." for what, count in dropped.items() if count
+    ]
     if not recording.joints:
         raise InputError("the position columns hold no numbers")
     for joint in recording.joints:
+        _settle_units(recording, joint, columns)
         if f"{joint}/desired" in recording and f"{joint}/error" not in recording:
             at, position = recording[f"{joint}/position"]
             recording.columns.extend(
@@ -184,9 +169,15 @@ def _add_signals(recording: Recording, columns: dict[int, Column]) -> None:
             recording.sources[f"{joint}/error"] = Source(joint + "\n", at)
 
 
-def _timeline(recording: Recording, time: Array, clock: Column) -> tuple[Array, Array]:
-    """Seconds from the first sample, and their rows."""
-    rows = np.flatnonzero(np.isfinite(time))
+def _in_order(
+    recording: Recording,
+    time: Array,
+    rows: Array,
+    clock: Column,
+    position: str,
+    dropped: Counter[str],
+) -> Array:
+    """One joint's rows, oldest first and without repeats."""
     if len(rows) < 2:
         raise InputError("fewer than two rows have a time")
     rows = rows[::-1] if np.all(np.diff(time[rows]) <= 0) else rows
@@ -197,8 +188,62 @@ def _timeline(recording: Recording, time: Array, clock: Column) -> tuple[Array, 
     if not steps.any():
         raise InputError("time stands still")
     if clock.factor is None and (step := np.median(steps[steps > 0])) >= 1.0:
-        raise InputError(f"time steps by {step:g}: name its unit in the header, as `time (ms)`")
-    if repeats := int(np.sum(steps == 0)):
-        recording.notes.append(f"{repeats} row(s) repeat the time before them and were left out.")
-    rows = rows[np.concatenate([[True], steps > 0])]
-    return np.round(time[rows] - time[rows[0]], 9), rows
+        raise InputError(
+            f"time steps by {step:g}: name its unit in the header or by --columns, as `time (ms)`"
+        )
+    if np.mean((steps == 0) & (np.abs(np.diff(recording.columns[position][rows])) > 0)) > 0.3:
+        raise InputError(
+            "many rows have the time of the one before, and another position. Either the time has "
+            "too few digits, or each row is one joint's: name that column, as --columns 'ID=joint'"
+        )
+    dropped["row(s) repeat the time before them"] += int(np.sum(steps == 0))
+    return rows[np.concatenate([[True], steps > 0])]
+
+
+def _settle_units(recording: Recording, joint: str, columns: dict[int, Column]) -> None:
+    """A reference without a unit has its position's. So has a velocity, if the slope agrees."""
+    factor = columns[int(recording.sources[f"{joint}/position"].column)].factor or 1.0
+    ratio = speed_ratio(recording, joint)
+    for signal in ("desired", "error", "velocity", "desired_velocity"):
+        source = recording.sources.get(key := f"{joint}/{signal}")
+        if not source or factor == 1.0 or columns[int(source.column)].factor:
+            continue
+        if (
+            "velocity" in signal
+            and ratio
+            and abs(np.log(abs(ratio))) < abs(np.log(abs(ratio * factor)))
+        ):
+            continue
+        recording.columns.extend(key, factor * recording[key].values)
+        recording.sources[key] = Source(key, source.time)
+        recording.notes.append(
+            f"The {LABELS.get(signal, signal)} of {joint} takes the unit of its position."
+        )
+    if (ratio := speed_ratio(recording, joint)) and not 0.7 < ratio < 1.4:
+        recording.notes.append(
+            f"The velocity of {joint} is {ratio:.3g} times its position's slope: check their units."
+        )
+
+
+def _explain(
+    recording: Recording, titles: list[str], columns: dict[int, Column], owner: int | None
+) -> list[str]:
+    lines = [
+        f"  joints: {listed(recording.joints, 12)}"
+        + (f" (from {titles[owner].strip()!r})" if owner is not None else "")
+    ]
+    for signal in ("time", "position", "velocity", "command", "desired", "desired_velocity"):
+        if own := {titles[i].strip(): each for i, each in columns.items() if each.signal == signal}:
+            units = sorted(
+                {
+                    each.unit or ("SI" if each.factor else "no unit given, so SI")
+                    for each in own.values()
+                }
+            )
+            lines += [f"  {LABELS.get(signal, signal)}: {listed(list(own))} [{', '.join(units)}]"]
+            if any("target_moment" in title for title in own):
+                lines[-1] += ", which the robot computes from its own model and does not measure"
+    unused = [title.strip() for i, title in enumerate(titles) if i not in columns and i != owner]
+    return lines + [f"  ignored: {listed(unused, 6)}"] * bool(
+        unused := [t for t in unused if t.strip("-")]
+    )

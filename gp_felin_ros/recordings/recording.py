@@ -36,6 +36,16 @@ class Columns:
         self._pieces[name].append((offset, self._file.write(values.tobytes()), values.dtype))
 
 
+class Units(NamedTuple):
+    position: str
+    effort: str
+    inertia: str
+
+
+LABELS = {"command": "effort", "desired": "reference", "desired_velocity": "reference velocity"}
+ROTARY, SLIDING = Units("rad", "N·m", "kg·m²"), Units("m", "N", "kg")
+
+
 class Series(NamedTuple):
     time: Array
     values: Array
@@ -64,6 +74,28 @@ class Recording:
     counts_events: bool = False
     """Whether the lack of events means that there were none."""
     notes: list[str] = field(default_factory=list)
+    """What was lost or is doubtful."""
+    reading: list[str] = field(default_factory=list)
+    """How the file was understood."""
+    sliding: set[str] = field(default_factory=set)
+    """The joints that are known to be prismatic."""
+
+    def units(self, joint: str) -> Units:
+        return SLIDING if joint in self.sliding else ROTARY
+
+    def setting(self, name: str, joint: str) -> float | None:
+        """A joint's value of a controller parameter, if the recording has a finite one."""
+        try:
+            values = np.array(self.parameters["controller"][name], dtype=float).ravel()
+            value = float(values[self.joints.index(joint) if len(values) > 1 else 0])
+        except (KeyError, IndexError, TypeError, ValueError):
+            return None
+        return value if np.isfinite(value) else None
+
+    @property
+    def real_joints(self) -> bool:
+        """False for the paper's models, whose states have no units."""
+        return self.parameters.get("controller", {}).get("model", "joint") == "joint"
 
     def __contains__(self, signal: str) -> bool:
         return signal in self.sources
@@ -79,3 +111,10 @@ class Recording:
     @property
     def event_times(self) -> Array:
         return self.sources["events/cause"].time if "events/cause" in self else np.empty(0)
+
+
+def listed(names: list[str], most: int = 3) -> str:
+    """For a message: a long list loses its middle, and no name can steer a terminal."""
+    shown = names if len(names) <= most + 1 else [*names[: most - 1], "…", names[-1]]
+    text = ", ".join(shown) + f" ({len(names)} in all)" * (shown is not names)
+    return "".join(each if each.isprintable() else "?" for each in text)

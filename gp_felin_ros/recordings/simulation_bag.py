@@ -42,7 +42,9 @@ class _Bag:
         self._messages: list[tuple[int, str, bytes]] = []
         self._stamp = 0
         for node in ("controller", "plant", "reference"):
-            self._text(f"{node}/parameters", telemetry.parameters_text(None, parameters[node]))
+            own = self._settings.portable() if node == "controller" else parameters[node]
+            text = telemetry.parameters_text(None, own, self._settings.prismatic_joints)
+            self._text(f"{node}/parameters", text)
 
     def add(self, tick: Tick) -> int:
         """Take a tick, while the plant is still at it. Returns how many are waiting."""

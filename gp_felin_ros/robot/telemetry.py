@@ -69,6 +69,7 @@ EFFORT_SIGNALS = {
     "delay": "from a state until its command acts, as measured, s",
     "velocity_lag": "by which the velocity trails the position, as measured, s",
     "trouble": "0 none, " + ", ".join(f"{each.value} {each.kind}" for each in Trouble),
+    "feedback_effort": "the part of the command that answers the error, by `k_c` and `lambda`",
 }
 """Per joint too. They come last, so that the others keep their places in the message."""
 EVENT_SIGNALS = {
@@ -114,7 +115,7 @@ def state_rows(ticks: Sequence[Tick], controller: Controller) -> Array:
     commands, _, points, *columns, _ = zip(*(tick.step for tick in ticks))
     error, r, sigma, f_hat, g_hat, beta, r_bound = map(np.array, columns)
     velocity, lag = (x[:, :, 1], error[:, :, 1]) if settings.order > 1 else (0.0 * r, 0.0 * r)
-    efforts = np.array([tick.step.efforts or (0.0 * r[0],) * 2 for tick in ticks]).swapaxes(0, 1)
+    efforts = np.array([tick.step.efforts or (0.0 * r[0],) * 3 for tick in ticks]).swapaxes(0, 1)
     idle = (0.0 * r[0],) * 4 + (np.full(r.shape[1], settings.r_min),)
     *loop, r_floor = np.array([tick.step.loop or idle for tick in ticks]).swapaxes(0, 1)
     ratio = sigma / np.maximum(np.abs(r), np.maximum(r_floor, 1e-300))
@@ -127,9 +128,10 @@ def state_rows(ticks: Sequence[Tick], controller: Controller) -> Array:
             *(r_bound * controller.law.error_gain, r, sigma, ratio, limit, f_hat, g_hat, commands),
             *(points, beta, ((ratio <= limit) | paused).all(axis=1)),
             [tick.seconds for tick in ticks],
-            *efforts,
+            *efforts[:2],
             *loop,
             [0.0 * r[0] if tick.step.troubles is None else tick.step.troubles for tick in ticks],
+            efforts[2],
         ]
     )
 
@@ -160,6 +162,9 @@ def joint_state_fields(x: Array, derivative: Array | None) -> tuple[list[float],
     return [v for row in rows[0::2] for v in row], [v for row in rows[1::2] for v in row]
 
 
-def parameters_text(stamp: int | None, values: Mapping[str, Any]) -> str:
+def parameters_text(
+    stamp: int | None, values: Mapping[str, Any], prismatic: Sequence[str] = ()
+) -> str:
     """What `<node>/parameters` carries. `stamp` is the last state answered before a change."""
-    return json.dumps({"stamp": stamp, "parameters": values})
+    units = {"prismatic_joints": list(prismatic)} if prismatic else {}
+    return json.dumps({"stamp": stamp, "parameters": values, **units})

@@ -7,6 +7,7 @@ from scipy.special import expit
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.configuration.settings import ReferenceSettings
 from gp_felin_ros.robot.supervisor import Request
+from gp_felin_ros.sim.excitation import excitation
 from gp_felin_ros.sim.moves import Moves
 
 _SEGMENTS = 25  # a chunk: few enough that reading one costs the controller no deadline
@@ -20,7 +21,9 @@ def sample(settings: ReferenceSettings, times: Array, derivatives: int) -> Array
         for row, t in zip(values, times.tolist()):
             row[:] = moves(t)
         return values
-    if settings.shape == "soft_step":
+    if settings.shape == "identification":
+        values = excitation(settings, times, derivatives)
+    elif settings.shape == "soft_step":
         logistic = expit(settings.steepness * (times - settings.step_time))
         polynomial = Polynomial([0.0, 1.0])
         for order in range(derivatives + 1):

@@ -88,7 +88,7 @@ def starter(robot: str, changes: Mapping[str, Mapping[str, Any]]) -> str:
         ("on_fault", "hold", "After a broken limit, brake and hold rather than fall."),
         ("error_limit", error_limits(settings), "GUESSED, like the next three."),
         ("acceleration_limit", rounded(0.6 * effort / (rated.heaviest + rotor), 2), ""),
-        ("effort_rate_limit", rounded(100.0 * effort), ""),
+        ("effort_rate_limit", rounded(250.0 * effort), ""),
         ("force_limit", rounded(0.6 * effort), "Stops on a collision. Lower it after a first run."),
     ]
     plant: list[Line] = [

@@ -40,7 +40,7 @@ def test_a_healthy_run_alarms_nobody(name, tmp_path):
     scenario = flawed(name, duration=8)
     assert {each.level for verdicts, _ in monitored(scenario) for each in verdicts} == {OK}
     lines = reported(scenario, tmp_path)
-    assert lines[0].startswith("Position error")
+    assert lines[0].startswith("The run was good.")
     assert not any("broken" in line or "outside" in line for line in lines)
 
 
@@ -84,3 +84,21 @@ def test_a_cause_comes_before_the_fault_that_it_led_to():
 )
 def test_no_false_alarm(changes):
     assert not Rehearsal(flawed("none", **changes), keep_steps=False).follow().run(24).said
+
+
+@pytest.mark.parametrize(
+    ("changes", "opening"),
+    [
+        ([], "The run was good."),
+        (["-p", "law:=pd"], "The run tracked poorly: pendulum ends"),
+        (["-p", "effort_limit:=2.0"], "pendulum: its effort is saturated"),
+    ],
+)
+def test_a_report_says_whether_the_run_was_good_and_has_units(tmp_path, cli, changes, opening):
+    pytest.importorskip("mujoco")
+    said = cli("sim", "pendulum", "--in-process", "--duration", 4, "--out", tmp_path, *changes)[1]
+    assert said.startswith(opening)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    for text in ("\u00a0mrad", "\u00a0N·m", "What the effort is made of", "against its limit"):
+        assert text in page
+    assert "g along the path" not in page

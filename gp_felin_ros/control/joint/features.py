@@ -84,6 +84,24 @@ class JointFeatures:
         self._add(np.hstack([0.005 * scale, np.full((count, 1), 0.05)])[:, : 2 * self._slides])
         self.std = np.hstack(self._spreads)
         """The prior's, shape (joints, p)."""
+        self.groups = self._group(gravity, settings.described)
+        """The weights that a fit takes up or leaves together, by name. Dry friction always stays."""
+
+    def _group(self, gravity: Array, described: bool) -> dict[str, Array]:
+        first, dry, size = self._first_wave, self.dry_friction.start, self.std.shape[1]
+        own = first + 2 * int(np.flatnonzero((gravity[0] == np.eye(self._count)[0]).all(axis=1))[0])
+        groups = {
+            "physics": [SPRING + 1, self.inertia, dry + 1, *([] if described else [own])],
+            "phase": [own, own + 1] if described else [own + 1],
+            "bias": [BIAS],
+            "coupling": range(self.inertia + 1, first),
+            "chains": sorted(set(range(first, self.stationary.start)) - {own, own + 1}),
+            "drag": [size - 2],
+            "gear loss": [size - 1],
+            "spring": [SPRING],
+            "stationary": range(self.stationary.start, dry),
+        }
+        return {name: np.array(columns) for name, columns in groups.items() if len(columns)}
 
     def __call__(self, motion: Array, weights: Array, rigid: Array) -> Array:
         """φ at `motion`, shape (..., joints, order + 1), with no outside force.

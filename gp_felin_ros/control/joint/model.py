@@ -70,6 +70,8 @@ class JointModel:
 
             self.body = RigidBody(settings)
         self.features = JointFeatures(settings)
+        self.rotors = self.body.rotors if self.body else settings.inertia
+        """The nominal effort for a unit of each joint's own acceleration, beyond any links'."""
 
     def prior(self) -> JointProcess:
         shared = self.body.parameter_std if self.body else np.zeros(0)

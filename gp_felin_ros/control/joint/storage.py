@@ -26,16 +26,25 @@ def describe(gp: JointProcess) -> dict[str, Any]:
     }
 
 
-def restore(model: JointModel, numbers: Callable[..., Array]) -> JointProcess:
+def restore(model: JointModel, numbers: Callable[..., Array], portable: bool) -> JointProcess:
     """The saved mean, with the variance that the saved points leave.
 
-    `numbers(key, shape, least)` gives a checked array of the document.
+    `numbers(key, shape, least)` gives a checked array of the document. A `portable` one states its
+    nominal inertias, so it can be re-expressed against this model's and give the same efforts.
     """
     gp = model.prior()
     joints, width = gp.targets.shape[1], gp.inputs.shape[1]
     targets = numbers("targets", (-1, joints))
     inputs, noise = numbers("inputs", (len(targets), width)), numbers("noise_std", targets.shape, 0)
     saved = numbers("weights", gp.own.shape), numbers("link_parameters", gp.shared.shape)
+    if portable:
+        ratio = numbers("inertia", (joints,), 1e-100) * np.abs(model.prior_gain)
+        extra = (numbers("rotors", (joints,)) - model.rotors) * np.abs(model.prior_gain)
+        weights = saved[0] * ratio[:, None]
+        weights[:, -1] = saved[0][:, -1]  # the gear's loss is a share of the load
+        weights[:, model.features.inertia] += extra
+        saved, noise = (weights, saved[1]), noise * ratio
+        targets = targets * ratio + extra * inputs[:, -joints:]
     for point, target, noise_std in zip(inputs, targets, noise):
         gp.own, gp.shared = saved
         motion = np.column_stack([point[:-joints].reshape(joints, -1), point[-joints:]])

@@ -17,7 +17,7 @@ from gp_felin_ros.errors import InputError
 from gp_felin_ros.sim.plant import Plant
 from gp_felin_ros.sim.scenario import Scenario
 
-RELEASED = Path(__file__).parents[1] / "data/released"
+RELEASED = Path(__file__).parents[2] / "data/released"
 
 
 @pytest.fixture(scope="module")

@@ -108,7 +108,7 @@ def test_names_stay_text_in_page_figures_and_csv(tmp_path, cli):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<b>" not in page
     assert page.index("verdict") < page.index("&lt;b&gt;&amp;") < page.index("<img")
-    assert page.count("<img") == len(list(tmp_path.glob("figures/*.svg"))) == 9
+    assert page.count("<img") == len(list(tmp_path.glob("figures/*.svg"))) == 8
     for name in ("signals.csv", "events.csv"):
         with (tmp_path / name).open(encoding="utf-8-sig") as stream:
             header = next(csv.reader(stream))

@@ -1,0 +1,139 @@
+"""The real-joint model, trained on a log."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from gp_felin_ros.analysis.identification import DELAYS, Windows
+from gp_felin_ros.analysis.regression import Posterior, Regression, correlation_length
+from gp_felin_ros.arrays import Array, rms
+from gp_felin_ros.control.joint.features import FORCE
+from gp_felin_ros.control.joint.model import JointModel, JointProcess
+from gp_felin_ros.control.settings import ControllerSettings
+
+_FREE = 30.0  # times its usual prior: a physical weight is then the log's to decide
+_STICKING = 0.03  # rad/s or m/s
+_OUTLIER = 4.0  # degrees of freedom of the noise, so that a knock or a push counts for little
+
+
+class Design(NamedTuple):
+    """Windows as the model sees them. `nominal` is over the inertia, as its targets are."""
+
+    own: Array
+    shared: Array
+    nominal: Array
+    motion: Array
+
+
+class Training:
+    """Inertia, gravity and friction are fitted freely. The rest must earn its place on stretches
+    of the log that it was not fitted on, which is what makes the model extrapolate as physics does.
+    """
+
+    def __init__(
+        self, settings: ControllerSettings, windows: Windows, others: Mapping[str, float]
+    ) -> None:
+        self.settings, self.windows = settings, windows
+        self.model = model = JointModel(settings)
+        if model.body:
+            model.body.place(others)
+        self.gp = model.prior()
+        self.shared_std = model.body.parameter_std if model.body else np.zeros(0)
+        groups = model.features.groups
+        self.free_std = model.features.std.copy()
+        """The prior with nothing pruned."""
+        self.free_std[:, groups["physics"]] *= _FREE
+        # Without a description, the stated inertia is a scale and no belief.
+        self._centre = np.zeros_like(self.free_std)
+        self._centre[:, model.features.inertia] = 0.0 if model.body else -1.0
+        self.delay_index, self.own_std = int(np.abs(DELAYS).argmin()), self.free_std
+        self.design = design = self.see(windows)
+        slowest = np.array(
+            [np.abs(each.states[:, :, 1]).min(axis=0) for each in windows.measurements]
+        )
+        self._sliding = slowest > _STICKING
+        still = 1.0 - self._sliding
+        self.noise = (1.0 + 2.0 * still) * self.targets().std(axis=0) + 1e-6 * model.reach
+        for last in (False, False, True):
+            self.regression = self._regress()
+            if last:
+                optional = [columns for name, columns in groups.items() if name != "physics"]
+                self.own_std = self.regression.prune(self.free_std, self.shared_std, optional)
+            self.posterior = self.regression.solve(self.own_std, self.shared_std)
+            self.gp.own, self.gp.shared = self.posterior.own + self._centre, self.posterior.shared
+            if not last:
+                self.delay_index = int(np.log(self.delay_errors().sum(axis=1)).sum(axis=1).argmin())
+                self._weigh(self.regression.residuals(self.posterior), 1.0 + 2.0 * still)
+                self._update_load(design)
+
+    def see(self, windows: Windows) -> Design:
+        examples = [self.model.example(self.gp, each) for each in windows.measurements]
+        own, shared = map(np.array, zip(*(each.features for each in examples)))
+        own[:, :, FORCE] = 0.0
+        nominal = -np.array([each.target for each in examples])  # the windows carry no effort
+        return Design(own, shared, nominal, np.array([each.motion for each in examples]))
+
+    def targets(self, delay_index: int | None = None) -> Array:
+        efforts = self.windows.efforts[self.delay_index if delay_index is None else delay_index]
+        known = self.design.nominal + (self.design.own * self._centre).sum(axis=2)
+        return efforts * self.model.prior_gain - known
+
+    def efforts(self, windows: Windows) -> Array:
+        """What the model says that these take."""
+        own, shared, nominal, _ = self.see(windows)
+        learned = (own * self.gp.own).sum(axis=2) + shared @ self.gp.shared
+        return (nominal + learned) / self.model.prior_gain
+
+    def delay_errors(self) -> Array:
+        """The squared residual of a free fit at each delay, shape (delays, stretches, joints)."""
+        own, shared, _, _ = self.design
+        targets = np.array([self.targets(index) for index in range(len(DELAYS))])
+        errors = np.empty((len(DELAYS), len(self.regression.stretches), own.shape[1]))
+        # Static friction follows the effort and not the motion, and would pass for a delay.
+        for joint, noise in enumerate(np.where(self._sliding, self.noise, 1e3 * self.noise).T):
+            features = np.hstack(
+                [own[:, joint] * self.free_std[joint], shared[:, joint] * self.shared_std]
+            )
+            scaled, wanted = features / noise[:, None], (targets[:, :, joint] / noise).T
+            gram = scaled.T @ scaled + np.eye(scaled.shape[1])
+            left = (wanted - scaled @ np.linalg.solve(gram, scaled.T @ wanted)) ** 2 + 1e-30
+            errors[:, :, joint] = np.transpose([left[r].sum(0) for r in self.regression.stretches])
+        return errors
+
+    def centred(self, posterior: Posterior) -> Posterior:
+        """With the weights as the model holds them."""
+        return posterior._replace(own=posterior.own + self._centre)
+
+    def process(self) -> JointProcess:
+        """The fitted mean, and `budget` of the windows as points, from which its variance is rebuilt."""
+        gp, (_, _, nominal, motion) = self.gp, self.design
+        count = min(self.settings.budget, len(motion))
+        picks = np.linspace(0, len(motion) - 1, count).round().astype(int)
+        states, accelerations = motion[picks, :, :2].reshape(count, -1), motion[picks, :, 2]
+        gp.inputs = np.hstack([states, accelerations])
+        gp.targets = (
+            self.windows.efforts[self.delay_index, picks] * self.model.prior_gain - nominal[picks]
+        )
+        gp.noise_std = self.noise[picks]
+        return gp
+
+    def _regress(self) -> Regression:
+        return Regression(self.design.own, self.design.shared, self.targets(), self.noise)
+
+    def _weigh(self, residuals: Array, unevenness: Array) -> None:
+        """Neighbouring windows share their errors, and a joint at rest hides its friction."""
+        scores = residuals / unevenness
+        level = np.array([rms(each) for each in scores.T]) + 1e-6 * self.model.reach
+        tails = np.sqrt((_OUTLIER + (scores / level) ** 2) / (_OUTLIER + 1.0))
+        self.noise = level * unevenness * tails * np.sqrt(correlation_length(scores))
+
+    def _update_load(self, design: Design) -> None:
+        """The last feature is friction that grows with the load, which depends on the weights."""
+        smooth, sliding = (
+            self.model.features.stationary.stop,
+            self.model.features.dry_friction.start + 1,
+        )
+        own = (design.own * self.gp.own)[:, :, :smooth].sum(axis=2)
+        load = design.nominal + own + design.shared @ self.gp.shared
+        design.own[:, :, -1] = np.abs(load) * design.own[:, :, sliding]
