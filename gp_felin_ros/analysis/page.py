@@ -14,7 +14,7 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
 .verdict p { margin: .5rem 0 } .verdict p:first-child { font-weight: 600 }
 .table { overflow-x: auto; margin: 1rem 0 }
 table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums }
-th, td { padding: .2rem .7rem; border-bottom: 1px solid #ddd; text-align: left;
+th, td { padding: .2rem .5rem; border-bottom: 1px solid #ddd; text-align: left;
          overflow-wrap: break-word }
 figure { margin: 2rem 0 } img { width: 100% } figcaption { color: #555; font-size: .9rem }
 """

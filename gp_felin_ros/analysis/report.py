@@ -21,8 +21,6 @@ _JOINT_COLUMNS = {
     "final_error_bound": "final bound",
     "peak_effort": "peak effort",
     "effort_limit": "effort limit",
-    "position_min": "least position",
-    "position_max": "greatest position",
 }
 
 
@@ -59,7 +57,9 @@ def write_report(recording: Recording, out: Path, figure_format: str | None = No
     joints = summary["joints"]
     keys = [key for key in _JOINT_COLUMNS if any(key in facts for facts in joints.values())]
     rows = [[j, *(_cell(recording, j, key, joints[j].get(key)) for key in keys)] for j in joints]
-    page.table(["joint", *(_JOINT_COLUMNS[key] for key in keys)], rows)
+    for row, (joint, facts) in zip(rows, joints.items()):
+        row.append(_cell(recording, joint, "travel", facts["position_max"] - facts["position_min"]))
+    page.table(["joint", *(_JOINT_COLUMNS[key] for key in keys), "travel"], rows)
     drawn = (joint_figures if recording.real_joints else figures).plates(recording)
     _add_plates(page, drawn, out, figure_format)
     page.heading("How it was read")

@@ -15,6 +15,7 @@ FINAL_SHARE = 0.2
 """Figures called final are taken over this last share of a run."""
 
 _MOST_TROUBLES = 5
+_STALLING = 0.5  # s of saturation, after which a joint that stands is too weak rather than held
 _GOOD_ERROR, _GOOD_SHARE = 2e-3, 0.01  # rad or m, or of the joint's travel if that allows more
 
 Summary = dict[str, Any]
@@ -57,10 +58,13 @@ def _troubles(recording: Recording) -> list[Summary]:
     found = []
     for joint in recording.joints if recording.has("trouble") else ():
         time, codes = recording[f"{joint}/trouble"]
+        weak_since = time[codes == Trouble.SATURATED].min(initial=np.inf) + _STALLING
         for trouble in Trouble:
             if (during := codes == trouble).any():
                 facts = {"first": float(time[during][0]), "share": float(during.mean())}
-                found.append((trouble, {"joint": joint, "kind": trouble.kind, **facts}))
+                stalled = trouble == Trouble.HELD and facts["first"] > weak_since
+                rank = Trouble.SATURATED + 0.5 if stalled else trouble
+                found.append((rank, {"joint": joint, "kind": trouble.kind, **facts}))
     return [facts for _, facts in sorted(found, key=lambda each: (each[0], each[1]["first"]))]
 
 

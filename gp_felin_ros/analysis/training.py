@@ -106,7 +106,7 @@ class Training:
         return posterior._replace(own=posterior.own + self._centre)
 
     def process(self) -> JointProcess:
-        """The fitted mean, and `budget` of the windows as points, from which its variance is rebuilt."""
+        """The fitted mean, and `budget` windows as the points that its variance comes from."""
         gp, (_, _, nominal, motion) = self.gp, self.design
         count = min(self.settings.budget, len(motion))
         picks = np.linspace(0, len(motion) - 1, count).round().astype(int)

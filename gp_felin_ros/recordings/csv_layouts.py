@@ -33,7 +33,8 @@ class Layout(NamedTuple):
 
 def recognise(titles: list[str]) -> Layout:
     """Raises InputError where two columns could be the same signal."""
-    plain = [title.strip().lower() for title in titles]
+    bare = [re.sub(r"\s*\(.*\)\s*$", "", title) for title in titles]
+    plain = [title.strip().lower() for title in bare]
     meaning: Callable[[str], Column | None]
     name, meaning = "CSV, read by its columns' names", interpret
     if any(re.fullmatch(r"actual_q_\d+", title) for title in plain):
@@ -43,11 +44,20 @@ def recognise(titles: list[str]) -> Layout:
     ):
         name, meaning = "libfranka's names", _franka(plain)
     elif "__time" in plain:
-        name, meaning = "PlotJuggler's export", _plotjuggler(titles)
-    columns = {index: column for index, title in enumerate(titles) if (column := meaning(title))}
+        name, meaning = "PlotJuggler's export", _plotjuggler(bare)
+    read = titles if meaning is interpret else bare
+    columns = {index: column for index, title in enumerate(read) if (column := meaning(title))}
     if meaning is interpret:
         columns = _with_owners(_without_variants(columns), titles)
+    for index in [index for index in columns if read[index] != titles[index]]:
+        columns[index] = _in_unit(columns[index], titles[index].removeprefix(bare[index]))
     return Layout(name, _best(columns, titles))
+
+
+def _in_unit(column: Column, bracket: str) -> Column:
+    """Someone has added a unit to a tool's column."""
+    stated = interpret(f"{column.signal.replace('desired', 'position').split('_')[-1]} {bracket}")
+    return column._replace(factor=stated.factor, unit=stated.unit) if stated else column
 
 
 def names_a_joint(title: str) -> bool:
@@ -105,11 +115,11 @@ def _plotjuggler(titles: list[str]) -> Callable[[str], Column | None]:
 
     def meaning(title: str) -> Column | None:
         if title.strip().lower() == "__time":
-            return Column("", "time", 1.0, rank=1)
+            return Column("", "time", None, rank=1)
         if not chosen:
             return interpret(title)
         if title.strip().lower() == f"{chosen[0].lower()}/header/stamp":
-            return Column("", "time", 1.0)
+            return Column("", "time", None)
         found = parts(title)
         if not found or found[0] != chosen[0]:
             return None

@@ -38,6 +38,8 @@ def read_csv(path: Path, columns: str = "", rate: float | None = None) -> Record
     with open_text(path, MOST_BYTES) as stream:
         try:
             titles, rows, tool = open_table(stream, columns, rate)
+            if stream.encoding == "cp1252":  # type: ignore[attr-defined]
+                recording.notes.append("The file is not Unicode, and was read as Windows-1252.")
             head = list(itertools.islice(rows, _BATCH))
             layout, found = _columns(titles)
             owner = _joint_column(titles, found, head, bool(tool))
@@ -129,6 +131,9 @@ def _add_signals(recording: Recording, columns: dict[int, Column], names: list[s
         recording.notes.append(f"{untimed} row(s) have no time and were left out.")
     dropped: Counter[str] = Counter()
     for code, name in enumerate(names):
+        if name and np.sum(owners == code) < 2:
+            line = recording.columns["line"][np.argmax(owners == code)]
+            raise InputError(f"line {line} is the only one of a joint {name!r}: is it misspelt?")
         rows = _in_order(
             recording,
             stamps,
@@ -140,6 +145,8 @@ def _add_signals(recording: Recording, columns: dict[int, Column], names: list[s
         time = np.round(stamps[rows] - np.nanmin(stamps), 6 if np.nanmax(stamps) > 1e8 else 9)
         for index, column in columns.items():
             known = np.isfinite(recording.columns[str(index)][rows])
+            if column.signal != "time":
+                dropped["value(s) are missing"] += int((filled[rows] & ~known).sum())
             if column.signal == "time" or not known.any():
                 continue
             joint = column.joint or name or ("" if column.signal in SHARED_SIGNALS else "joint")
@@ -150,7 +157,6 @@ def _add_signals(recording: Recording, columns: dict[int, Column], names: list[s
             if column.signal == "position":
                 recording.joints.append(joint)
                 recording.sliding |= {joint} if column.slides else set()
-                dropped["position(s) are missing"] += int((filled[rows] & ~known).sum())
                 dropped["row(s) have no position"] += int((~filled[rows]).sum()) * (
                     str(index) == places[0]
                 )

@@ -127,6 +127,15 @@ def test_other_names_of_the_same_kinds(tmp_path, header, values, wanted):
     first_values(read(tmp_path, rows(header, values)), wanted)
 
 
+def test_units_added_to_a_tools_columns_count(tmp_path):
+    recording = read(tmp_path, "__time,/joint_states/a/position\nms,deg\n0,180\n10,0\n")
+    assert recording["a/position"].time.tolist() == [0, 0.01]
+    first_values(recording, {"a": {"position": np.pi}})
+    with pytest.raises(InputError, match="time steps by 10"):
+        read(tmp_path, "__time,/joint_states/a/position\n0,1\n10,0\n")
+    assert "1 value(s) are missing" in read(tmp_path, "t,q,u\n0,1,nan\n0.1,2,3\n").notes[0]
+
+
 def test_libfrankas_own_log_counts_milliseconds(tmp_path):
     header = "duration, success rate, q[0], q_d[0], tau_J[0], sent commands, q_d[0], tau_J_d[0]\n"
     recording = read(tmp_path, header + "5,1,0.1,0.2,3,,9,9\n6,1,0.1,0.2,3,,9,9\n")

@@ -85,7 +85,7 @@ class JointFeatures:
         self.std = np.hstack(self._spreads)
         """The prior's, shape (joints, p)."""
         self.groups = self._group(gravity, settings.described)
-        """The weights that a fit takes up or leaves together, by name. Dry friction always stays."""
+        """The weights that a fit takes up or leaves together. Dry friction always stays."""
 
     def _group(self, gravity: Array, described: bool) -> dict[str, Array]:
         first, dry, size = self._first_wave, self.dry_friction.start, self.std.shape[1]
