@@ -11,13 +11,15 @@ from gp_felin_ros.nodes.executor import Executor, polled, take
 from gp_felin_ros.nodes.messages import diagnostics_message, verdicts_of
 from gp_felin_ros.robot.health import OK, Health, Verdict
 
+_REPEAT = 10.0  # s
+
 
 class MonitorNode(BaseNode):
     role = "monitor"
 
     def __init__(self) -> None:
         super().__init__()
-        self.health = Health(self.settings)
+        self.health, self._logged = Health(self.settings), ("", 0.0)
         self._publisher = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         subscribe = self.create_subscription
         self._joint_states = subscribe(JointState, "joint_states", polled, best_effort(1))
@@ -35,6 +37,10 @@ class MonitorNode(BaseNode):
         self.spin(executor, 0.02)
 
     def _log(self, verdicts: list[Verdict]) -> None:
+        """The same line is not repeated at once: it would bury the controller's own."""
+        if self.health.line == self._logged[0] and time.monotonic() < self._logged[1]:
+            return
+        self._logged = self.health.line, time.monotonic() + _REPEAT
         if any(verdict.level != OK for verdict in verdicts):
             self.get_logger().warning(self.health.line)
         elif self.health.line:

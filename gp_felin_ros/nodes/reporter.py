@@ -79,8 +79,9 @@ class Reporter:
         supervisor, now, log = self._supervisor, time.monotonic(), self._node.get_logger()
         supervisor.warnings.update(self._controller.take_warnings())
         for kind, text in supervisor.warnings.items():
+            news = kind == "trajectory" and text != self._warnings.get(kind, ("",))[0]
             self._warnings[kind] = (text, now)
-            if now >= self._logged.get(kind, 0.0) + _LOG_REPEAT or kind == "trajectory":
+            if news or now >= self._logged.get(kind, 0.0) + _LOG_REPEAT:
                 self._logged[kind] = now
                 log.warning(text)
         supervisor.warnings.clear()
