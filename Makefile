@@ -31,7 +31,7 @@ paper: $(VENV)/.sim
 bench: $(VENV)/.bench
 	$(VENV)/bin/python -m benchmarks
 
-$(VENV)/.sim: EXTRAS = mujoco
+$(VENV)/.sim: EXTRAS = mujoco,urdf
 $(VENV)/.test: EXTRAS = arm,test
 $(VENV)/.lint: EXTRAS = lint
 $(VENV)/.bench: EXTRAS = arm,bench

@@ -28,7 +28,7 @@ JAZZY = [
 
 setup(
     name=NAME,
-    version="0.1.0",
+    version="0.2.0",
     description="Trajectory tracking with an event-triggered Gaussian process, for ROS 2",
     license="Apache-2.0",
     python_requires=">=3.10",
