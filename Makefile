@@ -2,7 +2,7 @@
 VENV ?= .venv
 PYTHON ?= python3
 SCENARIO ?= paper_s2
-PYTEST_FLAGS ?= --numprocesses 2
+PYTEST_FLAGS ?= --numprocesses 2 --dist worksteal
 
 # A sourced ROS is used as it is, since the wheels must never cover it.
 ifdef ROS_DISTRO

@@ -62,7 +62,7 @@ setup(
             "hypothesis",
             "mcap",
             "mcap-ros2-support",
-            "pytest-xdist",
+            "pytest-xdist>=3.2",
             "ruckig",
             "scikit-learn",
         ],

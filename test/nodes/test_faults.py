@@ -151,8 +151,8 @@ def test_a_flood_of_parameters_and_services(graph, tmp_path):
 
 
 def rehearsed(graph, **faults):
-    """A pendulum at 1 rad, which friction keeps there until the controller takes over."""
-    scenario = SCENARIO.changed({"initial_state": [1.0, 0.0], "friction": 2.5, **faults})
+    """A pendulum at 1 rad, lying level so that it stays there until the controller takes over."""
+    scenario = SCENARIO.changed({"initial_state": [1.0, 0.0], "gravity": [0, 0, 0], **faults})
     states, said = graph.signals(), graph.diagnoses()
     graph.start("controller", robot_parameters("pendulum")["controller"] | {"start_enabled": True})
     until(lambda: "waiting to start" in graph.log("controller"))
@@ -194,7 +194,7 @@ def test_after_a_jump_the_node_resumes_gently(graph):
 
 def test_a_brake_is_named_by_the_node_and_released_without_overshoot(graph):
     states, said = rehearsed(
-        graph, fault="held", fault_duration=9.0, friction=0.0, state_noise=[0, 0.02]
+        graph, fault="held", fault_duration=9.0, gravity=[0, 0, -9.81], state_noise=[0, 0.02]
     )
     send(graph, 1.1, 1)
     assert said("it is held")

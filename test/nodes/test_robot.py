@@ -10,12 +10,14 @@ import time
 
 import pytest
 from rclpy.qos import ReliabilityPolicy
+from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from waiting import until
 
 from gp_felin_ros.nodes.base import best_effort
+from gp_felin_ros.robot.cdr import StateReader
 
 FALLBACK = [0.25, -0.5]
 ROBOT = {
@@ -182,3 +184,14 @@ def test_the_terminal_view_shows_a_running_controller(graph, tmp_path):
         assert watch.wait(20) == 130
     finally:
         watch.kill()
+
+
+@pytest.mark.parametrize("velocities", [[], [1.0], [1.0, 2.0]])
+@pytest.mark.parametrize("names", [["a"], ["abc", "de"], ["é", "longer name"]])
+def test_serialised_states_are_read_as_rclpy_wrote_them(names, velocities):
+    read = StateReader()
+    for order in (names, names[::-1], names):
+        message = JointState(name=order, position=[0.5] * len(names), velocity=velocities)
+        message.header.stamp.sec, message.header.stamp.nanosec = 3, 7
+        found = read(serialize_message(message))
+        assert found == (order, (0.5,) * len(names), tuple(velocities), 3_000_000_007)
