@@ -10,7 +10,7 @@ _POINTS_A_STAGE = 6
 
 
 def forget(
-    staged: StagedUpdate, count: int, rule: str, points: Array, allowed_std: float
+    draft: StagedUpdate, count: int, rule: str, points: Array, allowed_std: float
 ) -> Staged[bool]:
     """Remove `count` points, never the newest. Returns whether σ stayed below `allowed_std` here.
 
@@ -21,11 +21,11 @@ def forget(
         parts = []
         for start in range(0, len(points), _POINTS_A_STAGE):
             yield
-            parts.append(staged.gp.influence(points[start : start + _POINTS_A_STAGE]))
+            parts.append(draft.gp.influence(points[start : start + _POINTS_A_STAGE]))
         weights, variance = map(np.hstack, zip(*parts))
-        index, harmless = _choose(staged.gp, rule, weights, variance, allowed_std)
+        index, harmless = _choose(draft.gp, rule, weights, variance, allowed_std)
         yield
-        staged.apply(index)
+        draft.apply(index)
         safe &= harmless
     return safe
 

@@ -82,78 +82,78 @@ class Learner:
         self._use(GaussianProcess(self._prior.centre) if gp is None else gp)
         self.configure(self.settings, None)
 
-    def configure(self, settings: ControllerSettings, context: SampleContext | None) -> None:
+    def configure(self, settings: ControllerSettings, moment: SampleContext | None) -> None:
         """Take new settings; a lower budget forgets at once."""
         self.settings = settings
         self._judges = settings.residual_trigger and settings.trigger in ("uncertainty", "noisy")
         if self._excess(self.gp) > 0:
             staged = StagedUpdate(self.gp)
-            finish(self._forget(staged, context))
+            finish(self._forget(staged, moment))
             self._commit(staged)
         self._refresh()
 
-    def update(self, context: SampleContext) -> bool:
+    def update(self, moment: SampleContext) -> bool:
         """Run the triggers. True if the process changed."""
         before = self.gp
-        work = self._work or self._trigger(context)
+        work = self._work or self._trigger(moment)
         if work and self._sensor.span and len(before) >= _STAGED_FROM:
-            stages = range(max(round(context.period / _STAGE), 1))
+            stages = range(max(round(moment.period / _STAGE), 1))
             self._work = work if all(next(work, True) is None for _ in stages) else None
             return self.gp is not before
         if work:
             self._work = None
             finish(work)
         if self.refitter.wanted or self.refitter.busy:
-            self._refit(context)
+            self._refit(moment)
         return self.gp is not before
 
-    def take(self, cause: str, measurement: Measurement, context: SampleContext) -> Event:
+    def take(self, cause: str, measurement: Measurement, moment: SampleContext) -> Event:
         """Store a point now."""
-        finish(self._store(cause, measurement, self._model.example(measurement), context))
-        self._refit(context)
+        finish(self._store(cause, measurement, self._model.example(measurement), moment))
+        self._refit(moment)
         assert self.last_event
         return self.last_event
 
-    def _trigger(self, context: SampleContext) -> Iterator[None] | None:
+    def _trigger(self, moment: SampleContext) -> Iterator[None] | None:
         """The work that this sample calls for, if any."""
-        settings, sensor, elapsed = self.settings, self._sensor, context.elapsed
+        settings, sensor, elapsed = self.settings, self._sensor, moment.elapsed
         if settings.trigger == "periodic":
             due = self._periodic.due(elapsed, settings.trigger_period)
             if not (due and (measurement := sensor.measure())):
                 return None
             self._periodic.served(elapsed, settings.trigger_period)
-            return self._store("periodic", measurement, self._model.example(measurement), context)
+            return self._store("periodic", measurement, self._model.example(measurement), moment)
         # Windows that overlap by more than half would say the same thing twice.
         if settings.trigger == "manual" or elapsed - self._checked_at < 0.5 * sensor.span:
             return None
         self._checked_at = elapsed
         band = None if settings.trigger == "uncertainty" else self.noise_band
         if settings.trigger == "error":
-            return self._check_error(context, band)
-        unsure = outgrown(settings, self.beta * context.solution.sigma, context.r, band)
+            return self._check_error(moment, band)
+        unsure = outgrown(settings, self.beta * moment.solution.sigma, moment.r, band)
         judging = self._judges and elapsed - self._judged_at >= 0.5 * sensor.window
-        return self._check(context, unsure, judging) if unsure or judging else None
+        return self._check(moment, unsure, judging) if unsure or judging else None
 
-    def _check_error(self, context: SampleContext, band: Array | None) -> Iterator[None]:
+    def _check_error(self, moment: SampleContext, band: Array | None) -> Iterator[None]:
         if measurement := self._sensor.measure():
             example = self._model.example(measurement)
             error = np.abs(example[1] - self.gp.predict(example[0]).mean)
-            if outgrown(self.settings, error, context.r, band):
-                yield from self._store("error", measurement, example, context)
+            if outgrown(self.settings, error, moment.r, band):
+                yield from self._store("error", measurement, example, moment)
 
-    def _check(self, context: SampleContext, unsure: bool, judging: bool) -> Iterator[None]:
+    def _check(self, moment: SampleContext, unsure: bool, judging: bool) -> Iterator[None]:
         if (measurement := self._sensor.measure()) is None:
             return
         example = self._model.example(measurement)
         if judging:
             yield
-            self._judged_at = context.elapsed
+            self._judged_at = moment.elapsed
         if judging and self._surprises(self.gp, measurement, example):
-            yield from self._store("residual", measurement, example, context)
+            yield from self._store("residual", measurement, example, moment)
         elif unsure:
-            yield from self._store("uncertainty", measurement, example, context)
+            yield from self._store("uncertainty", measurement, example, moment)
         else:
-            self.refitter.hold_out(context.elapsed, example)
+            self.refitter.hold_out(moment.elapsed, example)
 
     def _surprises(self, gp: GaussianProcess, measurement: Measurement, example: Example) -> bool:
         """σ depends on where points were taken, not on what they measured; the residual does."""
@@ -165,7 +165,7 @@ class Learner:
         return bool((np.abs(target - mean) > allowed).any())
 
     def _store(
-        self, cause: str, measurement: Measurement, example: Example, context: SampleContext
+        self, cause: str, measurement: Measurement, example: Example, moment: SampleContext
     ) -> Iterator[None]:
         yield
         held, staged = len(self.gp), StagedUpdate(self.gp)
@@ -176,7 +176,7 @@ class Learner:
             if not self._surprises(staged.gp, measurement, example):
                 break
         staged.apply(example)
-        safe = yield from self._forget(staged, context)
+        safe = yield from self._forget(staged, moment)
         self._commit(staged)
         self.events += 1
         state, forgotten = measurement.mean(measurement.states), held + 1 - len(self.gp)
@@ -187,17 +187,17 @@ class Learner:
     def _excess(self, gp: GaussianProcess) -> int:
         return len(gp) - (1 if self.settings.forgetting == "keep_newest" else self.settings.budget)
 
-    def _forget(self, staged: StagedUpdate, context: SampleContext | None) -> Staged[bool]:
+    def _forget(self, staged: StagedUpdate, moment: SampleContext | None) -> Staged[bool]:
         """Bring the update within the budget. Returns whether that was safe."""
         gp, safe = staged.gp, True
         while (excess := self._excess(gp)) > 0:  # the budget may change between stages
             settings, points, allowed = self.settings, gp.inputs[-1:], math.inf
-            if context is not None:
-                margin = settings.k_c * np.maximum(np.abs(context.r), settings.r_min)
+            if moment is not None:
+                margin = settings.k_c * np.maximum(np.abs(moment.r), settings.r_min)
                 allowed = float(np.min(np.maximum(margin, self.noise_band) / gp.hyper.scales))
-                points, allowed = context.solution.point[None], allowed / self.beta
+                points, allowed = moment.solution.point[None], allowed / self.beta
                 if settings.forgetting == "lookahead":
-                    coming = self._model.points_along(_coming(context, settings), gp)
+                    coming = self._model.points_along(_coming(moment, settings), gp)
                     points = np.vstack([points, coming])
             safe &= yield from forget(staged, excess, settings.forgetting, points, allowed)
         return safe
@@ -207,10 +207,10 @@ class Learner:
             self.refitter.note(change)
         self._use(staged.gp)
 
-    def _refit(self, context: SampleContext) -> None:
+    def _refit(self, moment: SampleContext) -> None:
         """Start a fit if one is due, and use its result once there is one."""
-        if self.refitter.due(context.elapsed):
-            self.refitter.start(context.elapsed, self.gp)
+        if self.refitter.due(moment.elapsed):
+            self.refitter.start(moment.elapsed, self.gp)
         if (twin := self.refitter.poll()) is not None:
             self._use(twin)
 
@@ -230,10 +230,10 @@ class Learner:
         self.r_bound: Array = np.maximum(self.noise_band / settings.k_c, settings.r_min)
 
 
-def _coming(context: SampleContext, settings: ControllerSettings) -> Array:
+def _coming(moment: SampleContext, settings: ControllerSettings) -> Array:
     """The reference over `lookahead`, shape (M, joints, order + 1)."""
-    times = context.t + settings.lookahead * _AHEAD
-    desired = np.array([context.reference(t) for t in times.tolist()], dtype=float)
+    times = moment.t + settings.lookahead * _AHEAD
+    desired = np.array([moment.reference(t) for t in times.tolist()], dtype=float)
     return desired[(np.abs(desired) < 1e12).all(axis=(1, 2))]
 
 

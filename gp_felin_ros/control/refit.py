@@ -12,7 +12,7 @@ from gp_felin_ros.control.staged_update import Change, apply
 from gp_felin_ros.gp.hyperparameters import Hyperparameters, Prior, fit
 from gp_felin_ros.gp.posterior import Example, GaussianProcess
 
-_MOST_STORED = 100  # of the stored points, and of the held_out ones, that a fit weighs
+_MOST_STORED = 100  # of the stored points, and of the witnessed ones, that a fit weighs
 _FIRST_PAUSE = 0.25  # s; a young model is refitted sooner than `fit_period`, at growing intervals
 
 
@@ -21,7 +21,7 @@ def fit_process(
     start: Hyperparameters,
     inputs: Array,
     targets: Array,
-    held_out: list[Example],
+    witnessed: list[Example],
     desired: Array | None,
 ) -> GaussianProcess:
     """A process that holds these points, with the hyperparameters that all the data favours."""
@@ -29,13 +29,13 @@ def fit_process(
         prior = sized_to(prior, np.ptp(desired[:, :, :-1], axis=0).ravel())
     picks = np.unique(np.linspace(0, len(inputs) - 1, _MOST_STORED).round().astype(int))
     points, values = (
-        np.vstack([stored[picks], *(example[part] for example in held_out)])
+        np.vstack([stored[picks], *(example[part] for example in witnessed)])
         for part, stored in enumerate((inputs, targets))
     )
     # Each fit starts from the last, so a search that is cut short goes on in the next.
-    iterations = 15 if held_out else 50
+    iterations = 15 if witnessed else 50
     others = (
-        [with_short_lengthscales(prior.centre)] if held_out and len(points) < _MOST_STORED else []
+        [with_short_lengthscales(prior.centre)] if witnessed and len(points) < _MOST_STORED else []
     )
     return GaussianProcess(fit(prior, start, points, values, iterations, others), inputs, targets)
 
@@ -86,6 +86,8 @@ class Refitter:
             self._offered, self._offered_at = self._offered + 1, moved
             if self._offered % 2:
                 self._witnessed.append(example)
+
+    witness = hold_out  # its name in version 0.1
 
     def due(self, moved: float) -> bool:
         """Whether there are new points, and it is time."""

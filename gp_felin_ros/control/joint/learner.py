@@ -51,7 +51,7 @@ class JointLearner:
         """The `noisy` trigger treats a smaller |r| as this."""
         self.configure(self.settings, None)
 
-    def configure(self, settings: ControllerSettings, context: SampleContext | None) -> None:
+    def configure(self, settings: ControllerSettings, moment: SampleContext | None) -> None:
         """Take new settings; a lower budget applies at once."""
         self.settings = settings
         self.gp.keep(1 if settings.forgetting == "keep_newest" else settings.budget)
@@ -60,15 +60,15 @@ class JointLearner:
             evidence = self._information, len(self.gp), settings.rkhs_norm, settings.delta
             self.beta = beta_of(settings.beta_rule, *evidence)
 
-    def update(self, context: SampleContext) -> bool:
+    def update(self, moment: SampleContext) -> bool:
         """Do this sample's share of judging the loop's window. True if the process took it."""
         due, window = self._loop.stages.due, self._loop.window
         if not (due and window):
             return False
         if EXAMPLE in due:
-            self._prepare(context, window)
+            self._prepare(moment, window)
         if JUDGE in due and self._example:
-            self._judge(context, window, self._example)
+            self._judge(moment, window, self._example)
         if STORE not in due or not (self._example and self._verdict and self.settings.learning):
             return False
         (cause, forecast, surprised), gp = self._verdict, self.gp
@@ -77,16 +77,16 @@ class JointLearner:
             gp.std = np.sqrt(forecast.variance)
         return True
 
-    def _prepare(self, context: SampleContext, window: Window) -> None:
+    def _prepare(self, moment: SampleContext, window: Window) -> None:
         loop, settings = self._loop, self.settings
-        self._passed, self._seen_at = min(context.elapsed - self._seen_at, 0.2), context.elapsed
+        self._passed, self._seen_at = min(moment.elapsed - self._seen_at, 0.2), moment.elapsed
         if settings.learning and settings.residual_trigger:
             lasting = np.where(loop.bandwidth.value > 0.0, _LASTING, _LASTING_IF_SOFT)
             self._changes.age(self.gp, self._passed, lasting)
         self._example = self._model.example(self.gp, window.measurement, loop.sensors.lag)
         self._verdict = None
 
-    def _judge(self, context: SampleContext, window: Window, example: Example) -> None:
+    def _judge(self, moment: SampleContext, window: Window, example: Example) -> None:
         settings, gp, changes = self.settings, self.gp, self._changes
         follows = settings.learning and settings.residual_trigger
         steady, self._noise = self._noise_of(window, self._passed)
@@ -101,15 +101,15 @@ class JointLearner:
             forecast = gp.forecast(example.features)
         std = np.sqrt(forecast.variance)
         self._bound(np.sqrt(forecast.variance + steady), self._passed)
-        cause = self._cause(context, residual, std, bool(follows and scores.max() > _DOUBTFUL))
+        cause = self._cause(moment, residual, std, bool(follows and scores.max() > _DOUBTFUL))
         if cause and settings.learning:
             self._verdict = cause, forecast, surprised
         else:
             gp.std, self._example = std, None
 
-    def take(self, cause: str, measurement: Measurement, context: SampleContext) -> Event:
+    def take(self, cause: str, measurement: Measurement, moment: SampleContext) -> Event:
         """Store a point now."""
-        self._seen_at = context.elapsed
+        self._seen_at = moment.elapsed
         example = self._model.example(self.gp, measurement, self._loop.sensors.lag)
         return self._store(cause, measurement, example, self.gp.forecast(example.features))
 
@@ -128,9 +128,9 @@ class JointLearner:
         if not self._checkpoints or self._seen_at > self._checkpoints[-1][0] + _CHECKPOINT:
             self._checkpoints.append((self._seen_at, self.gp.copy(), copy.copy(self._changes)))
 
-    def _cause(self, context: SampleContext, residual: Array, std: Array, doubtful: bool) -> str:
+    def _cause(self, moment: SampleContext, residual: Array, std: Array, doubtful: bool) -> str:
         """The trigger that fires, if any."""
-        settings, elapsed = self.settings, context.elapsed
+        settings, elapsed = self.settings, moment.elapsed
         band = self.beta * np.sqrt(self._noise)
         least = _WORTHWHILE * band / settings.k_c * (settings.trigger == "noisy")
         self.r_floor = np.maximum(least, settings.r_min)
@@ -138,10 +138,10 @@ class JointLearner:
             self._periodic.served(elapsed, settings.trigger_period)
             return "periodic"
         if settings.trigger == "error":
-            return "error" * outgrown(settings, np.abs(residual), context.r, band)
+            return "error" * outgrown(settings, np.abs(residual), moment.r, band)
         if settings.trigger not in ("uncertainty", "noisy"):
             return ""
-        r = np.maximum(np.abs(context.r), self.r_floor)
+        r = np.maximum(np.abs(moment.r), self.r_floor)
         unsure = outgrown(settings, self.beta * std, r, None)
         return "residual" if doubtful else "uncertainty" * unsure
 
