@@ -90,7 +90,8 @@ def running(subject, names, seconds, **changes):
         if subject == "echo":
             command = [sys.executable, "-m", "benchmarks.echo", str(2 * seconds + 60)]
             processes.append(subprocess.Popen(command, stderr=subprocess.DEVNULL))
-            stack.callback(stop, processes[-1])
+            stack.callback(processes[-1].wait)
+            stack.callback(processes[-1].kill)  # it has nothing to save, and may ignore SIGTERM
         rclpy.init()
         stack.callback(rclpy.shutdown)
         yield processes[0].pid
