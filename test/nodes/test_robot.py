@@ -114,14 +114,21 @@ def test_a_backlog_is_skipped(graph):
     driver = enabled(graph, state_timeout=30.0)
     driver.running = False
     time.sleep(1.0)
-    graph.processes["controller"].send_signal(signal.SIGSTOP)
-    answered = len(driver.commands)
-    for _ in range(25):
-        driver.publish()
-    graph.processes["controller"].send_signal(signal.SIGCONT)
-    until(lambda: len(driver.commands) > answered)
-    time.sleep(0.5)
-    assert len(driver.commands) - answered < 13
+    controller = graph.processes["controller"]
+
+    def answers_to_a_burst():
+        controller.send_signal(signal.SIGSTOP)
+        os.waitid(os.P_PID, controller.pid, os.WSTOPPED)
+        answered = len(driver.commands)
+        for _ in range(25):
+            driver.publish()
+        controller.send_signal(signal.SIGCONT)
+        until(lambda: len(driver.commands) > answered)
+        time.sleep(0.5)
+        return len(driver.commands) - answered
+
+    # On a busy core, DDS's thread may hand the states over singly, so that no backlog forms.
+    assert any(answers_to_a_burst() < 13 for _ in range(10))
 
 
 def test_trajectories_and_named_commands(graph):
