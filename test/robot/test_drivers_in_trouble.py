@@ -298,3 +298,21 @@ def test_any_mix_of_faults_is_survived(faults, on_fault, seed):
     assert top_speed(run, 0.0) < 2 * guards["velocity_limit"]
     assert run.mode[-1] == "active"
     assert after < 2 * before + 5e-5
+
+
+@pytest.mark.parametrize("share", [0.2, 0.35])
+def test_high_friction_is_not_taken_for_a_brake(robot, share):
+    run = robot(friction=share * LIMIT).move(1.0, 1.5).run(2.0)
+    assert not said(run, "held")
+    assert_at(run, 1.0)
+
+
+@SENSORS
+def test_a_brake_that_is_on_from_the_start_is_named_without_wind_up(sensors):
+    faults = {"fault": "held", "fault_duration": 6.0, "rate": RATE}
+    run = Rehearsal(flawed("none", effort_limit=LIMIT, **faults, **sensors))
+    run.run(0.5).move(0.6, 1.0).run(8.5)
+    assert said(run, "held")
+    assert np.abs(run.command).max() < 0.7 * LIMIT
+    assert run.position.max() < 0.6 + 0.03
+    assert_at(run, 0.6)

@@ -8,6 +8,8 @@ _UNANSWERED = 0.2  # rad/s or m/s that the effort beyond friction should have gi
 _CREEP = 0.01  # rad/s or m/s that still count as standing
 _LEAST_STILL = 0.03  # s
 _MOST_PUSH = 0.4  # of the effort limit
+_MOST_UNKNOWN = 0.5  # of the effort limit, that a load or friction not yet met may take
+_FAMILIAR = 0.5  # s of sliding each way, after which the model knows the friction
 _KNOCK, _KNOCK_PERIOD = 0.03, 0.5  # s
 _LET_GO = 0.1  # s
 _BLOCK, _RUNAWAY_TIME, _RUNAWAY_SPEED = 0.01, 0.03, 0.3
@@ -24,10 +26,15 @@ class Hold:
     A brake and an encoder that has frozen at rest look alike, and pushing on the second is a
     runaway. So only a joint whose sensors show life is pushed. Another gets the fallback effort and
     a knock, there and back, twice a second: if it is free and sighted, that shows.
+
+    Friction can be told from a load only once the joint has slid both ways. Until then a sighted
+    joint is not taken for held under less than half its effort limit.
     """
 
     def __init__(self, limit: float, timeout: float) -> None:
         self._limit, self._timeout = limit, timeout
+        self._slid = [0.0, 0.0]
+        """For how long it has moved backward and forward, s. The model outlasts a restart too."""
         self.restart()
 
     def restart(self) -> None:
@@ -56,6 +63,8 @@ class Hold:
         self._anchor += creep if away > creep else -creep if away < -creep else away
         if not abs(reading.position - self._anchor) <= reading.tolerance * (1 + self.held):
             self._has_moved |= not math.isnan(self._anchor)
+            if self.still_for < _LEAST_STILL:
+                self._slid[away > 0.0] += self.still_for + interval
             if self._unsaturated_for > 0.5 and not self.held:
                 self.usual += min(self.still_for + interval, 0.25) / 0.25 * (effort - self.usual)
             self.baseline = self.usual if self.held else effort
@@ -68,13 +77,18 @@ class Hold:
             self._silent_for = (self._silent_for + interval) * (reading.silent_for > self._timeout)
             return
         allowed = self._patience * (0.05 * self._limit + 2.5 * friction)
-        if abs(error) <= clear_error(reading) and reading.silent_for <= self._timeout:
-            allowed = max(allowed, 0.5 * self._limit)  # it may be bearing a load that grows
-        excess = math.copysign(1.0, -error) * (effort - self.baseline) - allowed
+        sighted, unknown = reading.silent_for <= self._timeout, _MOST_UNKNOWN * self._limit
+        if sighted and abs(error) <= clear_error(reading):
+            allowed = max(allowed, unknown)  # it may be bearing a load that grows
+        forward = math.copysign(1.0, -error)
+        excess = unanswered = forward * (effort - self.baseline) - allowed
+        if sighted and min(self._slid) < _FAMILIAR:
+            unanswered = max(min(excess, forward * effort - unknown), 0.0)
         if saturated and abs(effort - self.usual) > _MOST_PUSH * self._limit:
-            excess = max(excess, 0.2 * self._limit)  # it came to rest with the effort wound up
+            # It came to rest with the effort wound up.
+            excess = unanswered = max(excess, 0.2 * self._limit)
         self.suspect = bool(error) and excess > 0.0
-        self._impulse = self._impulse + excess * interval / inertia if self.suspect else 0.0
+        self._impulse = self._impulse + unanswered * interval / inertia if self.suspect else 0.0
         long_enough = self.still_for > (_LEAST_STILL if self._has_moved else 1.5 * self._timeout)
         if self._impulse > _UNANSWERED and long_enough:
             # One that sticks again at once has more friction than was known: allow for it.
