@@ -30,23 +30,25 @@ def scenarios():
 
 
 def alarms(case):
-    """Each kind of warning, with the number of seconds in which it was given."""
+    """Each kind of warning, with the number of seconds in which it was given; and the notices."""
     scenario, seconds = case
-    said = Rehearsal(scenario, keep_steps=False).follow().run(seconds).said
-    first = {kind: time for time, kind, _ in reversed(said)}
-    counts = Counter(kind for _, kind, _ in said)
-    return ", ".join(
-        f"{kind} {count} (first at {first[kind]:.1f} s)" for kind, count in counts.items()
+    run = Rehearsal(scenario, keep_steps=False).follow().run(seconds)
+    first = {kind: time for time, kind, _ in reversed(run.said)}
+    counts = Counter(kind for _, kind, _ in run.said)
+    warnings = [f"{kind} {count} (first at {first[kind]:.1f} s)" for kind, count in counts.items()]
+    return ", ".join(warnings + [run.controller.fault] * bool(run.controller.fault)), len(
+        run.notices
     )
 
 
 def main(seconds=SECONDS, *names):
     rigs = {name: each for name, each in scenarios().items() if name in names or not names}
     found = in_parallel(alarms, [(each, float(seconds)) for each in rigs.values()])
+    silent = sum(not warnings for warnings, _ in found)
     table(
-        f"Warnings in {len(rigs)} healthy runs of {seconds} s each; {found.count('')} had none",
-        "rig|warnings",
-        [(name, each) for name, each in zip(rigs, found) if each],
+        f"Warnings in {len(rigs)} healthy runs of {seconds} s each; {silent} had none",
+        "rig|warnings|back-offs from a faint oscillation",
+        [(name, *each) for name, each in zip(rigs, found) if any(each)],
     )
 
 

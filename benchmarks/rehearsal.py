@@ -39,6 +39,7 @@ class Rehearsal:
         self.steps: list[Step | None] = []
         self.said: list[tuple[float, str, str]] = []
         """The time, kind and text of each warning. A kind repeats at most once a second."""
+        self.notices: list[tuple[float, str]] = []
         self._driver, self._keep_steps = Driver(self.plant, _EPOCH), keep_steps
         self._names = joint_state_names(
             settings.joints, settings.order + settings.derivative_sensor
@@ -149,6 +150,8 @@ class Rehearsal:
             setpoint, t = self.supervisor.setpoint, self.supervisor.clock.now / 1e9
             unknown = np.full((len(self._command), 3), np.nan)
             self._setpoints.append(setpoint(t) if setpoint.trajectory else unknown)
+        if notice := self.controller.take_notice():
+            self.notices.append((now / 1e9, notice))
         warnings = self.supervisor.warnings
         warnings.update(self.controller.take_warnings())
         for kind, text in warnings.items():

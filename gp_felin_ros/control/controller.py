@@ -92,6 +92,13 @@ class Controller:
             warnings["fit"] = f"the hyperparameters were not refitted: {failure}"
         return warnings
 
+    def take_notice(self) -> str:
+        """What it has put right by itself since the last call, and needs no action; or empty."""
+        notice = self.loop.notice if self.loop else ""
+        if self.loop:
+            self.loop.notice = ""
+        return notice
+
     def set_parameters(self, changes: Mapping[str, Any]) -> None:
         """Change live parameters: all of them, or none and raise ParameterError."""
         self.settings = self.settings.updated(changes)

@@ -56,7 +56,7 @@ class ReferenceNode(BaseNode):
         """A controller drops what it is sent while disabled."""
         before = self._active
         for status in take(self._modes):
-            self._active = any(verdict.level == OK for verdict in verdicts_of(status))
+            self._active = ("controller", OK) in [each[:2] for each in verdicts_of(status)]
         return self._active and not (before or self.settings.lockstep)
 
     def _now(self) -> int:

@@ -37,7 +37,7 @@ class Reporter:
         self._added = False
         self._warnings: dict[str, tuple[str, float]] = {}
         self._logged: dict[str, float] = {}
-        self._mode = ""
+        self._mode, self._notice = "", ("", -_WARNING_LIFE)
         self._model_text: Future[str] | None = None
         self._model_sent: object = None
 
@@ -85,6 +85,9 @@ class Reporter:
                 self._logged[kind] = now
                 log.warning(text)
         supervisor.warnings.clear()
+        if notice := self._controller.take_notice():
+            self._notice = (notice, now)
+            log.info(notice)
         controller, holding = self._controller, "holding " * self._controller.holding
         level, mode = {
             "active": (OK, "active"),
@@ -105,6 +108,8 @@ class Reporter:
             for kind, (text, since) in self._warnings.items()
             if now - since < _WARNING_LIFE
         ]
+        if now - self._notice[1] < _WARNING_LIFE:
+            verdicts.append(Verdict("notice", OK, self._notice[0]))
         self._status.publish(*ranked(verdicts))
 
     def publish_model(self) -> None:

@@ -1,6 +1,7 @@
 """Chooses the observer's bandwidth, and lowers it when the loop starts to oscillate."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +15,18 @@ _IF_COUPLED = 0.55  # joints that move together may have far less inertia than e
 _NOISE_SHARE = 0.025  # of the effort limit
 _UNMEASURED_DELAY = 0.004  # s allowed for before the probe has a result
 _RISE, _CAREFUL_RISE, _RECOVERY = 0.3, 2.0, 60.0  # s for each factor of e
-_NOTICEABLE, _VIOLENT = 0.015, 0.15  # an oscillation's acceleration, as a share of the reach
+_NOTICEABLE, _PLAIN, _VIOLENT = 0.015, 0.05, 0.15  # a swing's acceleration, over the reach
+_FAST_GROWTH = 1.4  # in a period; less means that the loop is only just unstable
+_CURED = 5.0  # s of calm after which a back-off has worked
 _SLOW = 0.75  # of k_c + λ; PD alone is unstable only above this
 _ECHO = 8.0  # the most by which a stable loop amplifies the probe's tone
+
+
+class BackOff(NamedTuple):
+    joint: int
+    swing: Oscillation
+    alarming: bool
+    """False for a faint swing that crept up out of calm: the tuning has merely found its limit."""
 
 
 class Bandwidth:
@@ -25,7 +35,8 @@ class Bandwidth:
         1 / (delay + period)        0.025 · reach / noise        0.38 / period        its ceiling
 
     The first leaves a gain margin of about two, and survives about twice the delay. An oscillation
-    sets the ceiling to half of what caused it, at most.
+    sets the ceiling to half of what caused it, at most. The ceiling lifts again, four times more
+    slowly for each time that lifting it has brought the oscillation back.
     """
 
     def __init__(self, settings: ControllerSettings, reach: Array) -> None:
@@ -41,8 +52,9 @@ class Bandwidth:
         self.value = np.zeros(len(self.reach))
         """In force, rad/s."""
         self._rising, self._ceiling = 0.5 * settings.k_c, np.full(len(self.reach), np.inf)
+        self._recovery = np.full(len(self.reach), _RECOVERY)
         self.interrupt()
-        self._settled_at, self._forced = [0.0] * len(self.reach), [False] * len(self.reach)
+        self._settled_at, self._forced = [-math.inf] * len(self.reach), [False] * len(self.reach)
         self._proved, self._was_moving, self._measured = self._rising.copy(), False, False
 
     def interrupt(self) -> None:
@@ -79,7 +91,7 @@ class Bandwidth:
         rise = _RISE if measured else _CAREFUL_RISE * (1.0 if moving else 0.5)
         self._rising, self._was_moving = self._rising * math.exp(passed / rise), moving
         self._proved = self._rising if moving else self._proved
-        self._ceiling = self._ceiling * math.exp(passed / _RECOVERY)
+        self._ceiling = self._ceiling * np.exp(passed / self._recovery)
         lag = delay + period + min(timing.delay_std, _UNMEASURED_DELAY)
         most = np.minimum(_NOISE_SHARE * self.reach / (noise + 1e-300), self._ceiling)
         most = np.minimum(most, self._share * min(1.0 / lag, _MOST_A_SAMPLE / period))
@@ -93,7 +105,7 @@ class Bandwidth:
         velocity: Array,
         interval: float,
         noise: list[float],
-    ) -> tuple[int, Oscillation] | None:
+    ) -> BackOff | None:
         """Take the error of xₙ. Backs off, and says so, if a joint has begun to oscillate."""
         found = None
         for joint, value in enumerate(velocity.tolist()):
@@ -101,14 +113,26 @@ class Bandwidth:
             if not swing or t < self._settled_at[joint] or self._is_forced(settings, joint, swing):
                 continue
             if self._is_the_loop(settings, joint, swing):
-                found, self._settled_at[joint] = (joint, swing), t + 4.0 * math.pi / swing.frequency
-                if settings.observer_bandwidth is None:
-                    cause = max(self.value[joint], 0.25 * settings.k_c[joint])
-                    safe = 0.5 * min(cause, swing.frequency)
-                    self._rising[joint] = 0.25 * safe
-                    if swing.growth < math.inf:  # two swings may yet be a knock
-                        self._ceiling[joint] = safe
+                latest = self._back_off(settings, t, joint, swing)
+                found = found if found and found.alarming else latest
         return found
+
+    def _back_off(
+        self, settings: ControllerSettings, t: float, joint: int, swing: Oscillation
+    ) -> BackOff:
+        was_calm = t > self._settled_at[joint] + _CURED
+        self._settled_at[joint] = t + 4.0 * math.pi / swing.frequency
+        if settings.observer_bandwidth is not None:
+            return BackOff(joint, swing, True)
+        safe = 0.5 * min(max(self.value[joint], 0.25 * settings.k_c[joint]), swing.frequency)
+        self._rising[joint] = 0.25 * safe
+        if swing.growth < math.inf:  # two swings may yet be a knock
+            if was_calm and self._ceiling[joint] < math.inf:
+                self._recovery[joint] *= 4.0
+            self._ceiling[joint] = safe
+        faint = swing.amplitude * swing.frequency < _VIOLENT * self.reach[joint]
+        marginal = faint and swing.growth <= _FAST_GROWTH and was_calm and self.value[joint]
+        return BackOff(joint, swing, not marginal)
 
     def _is_forced(self, settings: ControllerSettings, joint: int, swing: Oscillation) -> bool:
         """A slow swing that outlasts a back-off comes from outside, as cogging does.
@@ -122,7 +146,9 @@ class Bandwidth:
         return self._forced[joint]
 
     def _is_the_loop(self, settings: ControllerSettings, joint: int, swing: Oscillation) -> bool:
-        """Well below the crossover an instability grows fast; what does not is forced on it."""
+        """Well below the crossover an instability grows fast, and is soon plain to see. What is
+        faint or steady there is forced on the loop, as by friction that reverses.
+        """
         pitch, tone = self.tone[:, joint]
         echo = (
             _ECHO * tone * (0.7 * pitch < swing.frequency < 1.4 * pitch) + 0.5 * self._jolt[joint]
@@ -132,5 +158,6 @@ class Bandwidth:
         if swing.growth == math.inf and self.value[joint] < settings.bandwidth[joint]:
             return False  # so slow an observer cannot drive a swing up so fast
         slowest = settings.bandwidth[joint] * (1.0 if swing.growth == math.inf else 0.33)
-        unstable = swing.frequency > 0.6 * crossover or swing.growth > 1.4 or size > _VIOLENT
-        return bool(unstable and size > _NOTICEABLE and swing.frequency > slowest)
+        least = _PLAIN if swing.growth > _FAST_GROWTH else _VIOLENT
+        least = _NOTICEABLE if swing.frequency > 0.6 * crossover else least
+        return bool(size > least and swing.frequency > slowest)

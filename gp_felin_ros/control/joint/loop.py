@@ -34,6 +34,8 @@ class ObserverLoop:
         """The velocity's resolution, where its owner knows it. Scatter does not show it."""
         self.oscillation: tuple[int, str] | None = None
         """The joint that has just begun to oscillate, and what was done. The reader clears it."""
+        self.notice = ""
+        """Of a back-off from a swing too faint to alarm anyone. The reader clears it."""
         self._added = self._speed = self._amplitude = self._tone = np.zeros(len(settings.joints))
         self.delay, self._noise = self._added, self._added.tolist()
         """From a state until its command acts, s; and the noise on xₙ."""
@@ -132,11 +134,14 @@ class ObserverLoop:
     def _watch(self, elapsed: float, velocity: Array, interval: float) -> None:
         settings, before = self.settings, self.bandwidth.value
         if found := self.bandwidth.watch(settings, elapsed, velocity, interval, self._noise):
-            joint, swing = found
+            joint, swing, alarming = found
             detail = f"at {swing.frequency / (2.0 * math.pi):.0f} Hz"
             if before[joint] and settings.observer_bandwidth is None:
                 detail += f", so the observer has backed off from {before[joint]:.0f} rad/s"
-            self.oscillation = joint, detail
+            if alarming:
+                self.oscillation = joint, detail
+            else:
+                self.notice = f"{settings.joints[joint]}: a faint oscillation began {detail}"
             if before[joint]:
                 self.probe.forget()  # the delay may have grown
                 self.observer.settle()

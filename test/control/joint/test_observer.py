@@ -10,6 +10,7 @@ from benchmarks.classical import TUNINGS, tuned
 from benchmarks.flawed import TRUE_INERTIA, flawed
 from benchmarks.trial import exact_reference, trial
 from gp_felin_ros import Controller
+from gp_felin_ros.control.joint.bandwidth import Bandwidth
 from gp_felin_ros.control.joint.oscillation import OscillationDetector
 from gp_felin_ros.control.joint.windows import History
 from gp_felin_ros.sim.plant import Plant
@@ -104,6 +105,17 @@ def test_it_backs_off_and_says_so_when_the_delay_grows():
     bandwidths = [run.steps[k].loop.observer_bandwidth for k in (4100, -1)]
     assert bandwidths[1] < bandwidths[0] / 3
     assert "backed off from" in run.controller.take_warnings()["oscillation"]
+
+
+@pytest.mark.parametrize(("growth", "alarms"), [(1.1, [False, True]), (2.0, [True, True])])
+def test_a_faint_slow_growing_swing_alarms_only_if_the_back_off_does_not_end_it(growth, alarms):
+    settings, frequency, found = flawed("none").controller, 240.0, []
+    bandwidth = Bandwidth(settings, np.array([200.0]))
+    bandwidth.value = np.array([150.0])
+    for t in np.arange(0.0, 0.3, 0.002):
+        swing = 0.02 * growth ** (frequency * t / (2 * np.pi)) * np.sin([frequency * t])
+        found.append(bandwidth.watch(settings, t, swing, 0.002, [1e-4]))
+    assert [each.alarming for each in found if each][:2] == alarms
 
 
 @pytest.mark.parametrize(("rate", "found"), [(-15.0, False), (0.0, True), (25.0, True)])
