@@ -2,6 +2,7 @@
 
 import signal
 import sys
+import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
@@ -24,6 +25,8 @@ from gp_felin_ros.robot.telemetry import parameters_text
 LOSSLESS = QoSProfile(depth=4000)
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 LATEST = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_BRIEFLY = 0.5  # s
+_TWO_HEARTBEATS = 7.0  # s; Fast DDS notices a lost message at the next heartbeat, every 3 s
 _OWN_BY_ROS = ("start_type_description_service", "qos_overrides.")
 
 
@@ -85,6 +88,11 @@ class BaseNode(Node):
                 return False
         return True
 
+    def hand_over(self, *publishers: Any) -> None:
+        """`deliver`, with time to resend what the nodes in `wait_for` have missed."""
+        promised = self.settings.lockstep and self.settings.wait_for
+        deliver(*publishers, patience=_TWO_HEARTBEATS if promised else _BRIEFLY)
+
     def run(self) -> None:
         """Work until `stopping`."""
         raise NotImplementedError
@@ -114,10 +122,11 @@ class BaseNode(Node):
                     )
 
 
-def deliver(*publishers: Any) -> None:
-    """Wait briefly until reliable subscribers have all that was sent."""
+def deliver(*publishers: Any, patience: float = _BRIEFLY) -> None:
+    """Wait until reliable subscribers have all that was sent, or `patience` seconds are over."""
+    end = time.monotonic() + patience
     for publisher in publishers:
-        publisher.wait_for_all_acked(Duration(seconds=0.5))
+        publisher.wait_for_all_acked(Duration(seconds=max(end - time.monotonic(), 1e-3)))
 
 
 def run_node(build: Callable[[], Any]) -> int:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from rcl_interfaces.msg import SetParametersResult
-from rclpy.serialization import deserialize_message, serialize_message
+from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
@@ -17,15 +17,14 @@ from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.controller import Controller
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.files import resolve
-from gp_felin_ros.nodes.base import LOSSLESS, BaseNode, best_effort, deliver, nanoseconds, run_node
+from gp_felin_ros.nodes.base import LOSSLESS, BaseNode, best_effort, run_node
 from gp_felin_ros.nodes.bring_up import Checklist, DescriptionTopic
 from gp_felin_ros.nodes.executor import Executor
-from gp_felin_ros.nodes.messages import JointStatePublisher, StatusPublisher
+from gp_felin_ros.nodes.messages import JointStatePublisher, JointStateReader, StatusPublisher
 from gp_felin_ros.nodes.reporter import Reporter
 from gp_felin_ros.nodes.services import Services
 from gp_felin_ros.nodes.trajectories import TrajectoryInputs
 from gp_felin_ros.nodes.worker import start_worker
-from gp_felin_ros.robot.cdr import StateReader
 from gp_felin_ros.robot.real_time import request_real_time
 from gp_felin_ros.robot.supervisor import Supervisor
 from gp_felin_ros.robot.telemetry import Tick
@@ -45,7 +44,7 @@ class ControllerNode(BaseNode):
         self._fits, self._given = None if settings.lockstep else worker, settings
         early = settings.extended({"model_file": ""}) if settings.awaits_description else settings
         self.supervisor = Supervisor(Controller(early, self._fits))
-        self._read_state = StateReader()
+        self._read_state = JointStateReader()
         self.answered = -1
         """The stamp of the last state answered."""
         self._command, self._sent_at, self._repeat_until = settings.fallback_effort, 0.0, 0.0
@@ -111,11 +110,13 @@ class ControllerNode(BaseNode):
         for _ in range(_LAST_WORDS * (time.monotonic() < self._repeat_until)):
             time.sleep(_REPEAT_PERIOD)
             self._repeat_fallback()
-        deliver(self._commands)
-        self._trajectories.close()
-        self.reporter.close()
-        if self.settings.model_file and len(self.controller.gp):
-            self.controller.save_model(resolve(self.settings.model_file))
+        try:
+            self._trajectories.close()
+            self.reporter.close()
+            if self.settings.model_file and len(self.controller.gp):
+                self.controller.save_model(resolve(self.settings.model_file))
+        finally:
+            self.hand_over(self._commands, *self.publishers)
 
     def send_fallback(self) -> None:
         self._send(self.settings.fallback_effort)
@@ -165,12 +166,7 @@ class ControllerNode(BaseNode):
         started, received = time.perf_counter(), time.monotonic_ns()
         supervisor, stamp = self.supervisor, None
         for raw in messages:
-            try:
-                names, positions, velocities, sent = self._read_state(raw)
-            except ValueError:  # from a big-endian machine
-                message = deserialize_message(raw, JointState)
-                names, positions, velocities = message.name, message.position, message.velocity
-                sent = nanoseconds(message.header.stamp)
+            names, positions, velocities, sent = self._read_state(raw)
             if supervisor.states.receive(names, positions, velocities, sent, received):
                 stamp = sent
         if stamp is None:

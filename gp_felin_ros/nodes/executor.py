@@ -60,6 +60,8 @@ class Executor:
             self._services_due = self._woken_at + _SERVICE_PERIOD
             for service in self._services:
                 wait_set.add_service(service.handle)
+        else:
+            timeout = min(timeout, _SERVICE_PERIOD)  # in case the urgent messages stop
         wait_set.wait(max(int(timeout * 1e9), 0))
         if urgent is not None and (messages := take(urgent, 1000)):
             urgent.callback(messages)

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from rclpy.serialization import serialize_message
+from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from gp_felin_ros.nodes.base import LATEST, set_time
-from gp_felin_ros.robot.cdr import Template
+from gp_felin_ros.nodes.base import LATEST, nanoseconds, set_time
+from gp_felin_ros.robot.cdr import StateReader, Template
 from gp_felin_ros.robot.health import Verdict
 from gp_felin_ros.robot.jobs import finish
 from gp_felin_ros.robot.requests import Request, SerialisedTrajectory
@@ -28,6 +28,21 @@ class JointStatePublisher:
         if self._template is None:
             self._template = Template(serialize_message(JointState(name=self._names, **fields)))
         self.publisher.publish(self._template.filled(stamp, **fields))
+
+
+class JointStateReader:
+    """For a raw subscription: converting a message's names costs the most here too."""
+
+    def __init__(self) -> None:
+        self._read = StateReader()
+
+    def __call__(self, raw: bytes) -> tuple[list[str], Sequence[float], Sequence[float], int]:
+        """Names, positions, velocities and the stamp in ns."""
+        try:
+            return self._read(raw)
+        except ValueError:  # from a big-endian machine
+            state = deserialize_message(raw, JointState)
+            return state.name, state.position, state.velocity, nanoseconds(state.header.stamp)
 
 
 def trajectory_message(request: Request) -> JointTrajectory:

@@ -8,7 +8,7 @@ from sensor_msgs.msg import JointState
 
 from gp_felin_ros.nodes.base import LATEST, LOSSLESS, BaseNode, best_effort, nanoseconds, run_node
 from gp_felin_ros.nodes.executor import Executor, polled, take
-from gp_felin_ros.nodes.messages import diagnostics_message, verdicts_of
+from gp_felin_ros.nodes.messages import JointStateReader, diagnostics_message, verdicts_of
 from gp_felin_ros.robot.health import OK, Health, Verdict
 
 _REPEAT = 10.0  # s
@@ -22,13 +22,14 @@ class MonitorNode(BaseNode):
         self.health, self._logged = Health(self.settings), ("", 0.0)
         self._publisher = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         subscribe = self.create_subscription
-        self._joint_states = subscribe(JointState, "joint_states", polled, best_effort(1))
+        self._joint_states = subscribe(JointState, "joint_states", polled, best_effort(1), raw=True)
         self._statuses = {
             topic: subscribe(DiagnosticArray, topic, polled, LATEST)
             for topic in ("controller/status", "reference/status", "recorder/status")
         }
         self._events = subscribe(JointState, "controller/events", polled, LOSSLESS)
-        self._state = subscribe(JointState, "controller/state", polled, LOSSLESS)
+        self._state = subscribe(JointState, "controller/state", polled, LOSSLESS, raw=True)
+        self._read_state = JointStateReader()
 
     def run(self) -> None:
         executor = Executor(self)
@@ -57,10 +58,8 @@ class MonitorNode(BaseNode):
         for message in take(self._events, 2000):
             values = dict(zip(message.name, message.position))
             health.add_event(nanoseconds(message.header.stamp) / 1e9, values)
-        for message in take(self._state, 2000):
-            health.add_state(
-                nanoseconds(message.header.stamp) / 1e9, message.name, message.position
-            )
+        for names, row, _, stamp in map(self._read_state, take(self._state, 2000)):
+            health.add_state(stamp / 1e9, names, row)
         if now >= self._due:
             self._due = now + self.settings.report_period
             verdicts = health.verdicts(now)

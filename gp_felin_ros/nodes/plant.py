@@ -10,7 +10,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.nodes.base import LOSSLESS, BaseNode, deliver, nanoseconds, run_node, set_time
+from gp_felin_ros.nodes.base import LOSSLESS, BaseNode, nanoseconds, run_node, set_time
 from gp_felin_ros.nodes.executor import Executor, take
 from gp_felin_ros.nodes.messages import JointStatePublisher
 from gp_felin_ros.robot import telemetry
@@ -46,7 +46,7 @@ class PlantNode(BaseNode):
             self._run_free()
 
     def close(self) -> None:
-        deliver(self._states.publisher, self._truth.publisher)
+        self.hand_over(self._states.publisher, self._truth.publisher)
 
     def _run_in_lockstep(self) -> None:
         plant, clock = self.plant, Clock()

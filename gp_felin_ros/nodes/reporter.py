@@ -9,7 +9,7 @@ from std_msgs.msg import String
 
 from gp_felin_ros.control import model_file
 from gp_felin_ros.control.controller import Controller
-from gp_felin_ros.nodes.base import LATEST, LOSSLESS, deliver
+from gp_felin_ros.nodes.base import LATEST, LOSSLESS
 from gp_felin_ros.nodes.messages import JointStatePublisher, StatusPublisher
 from gp_felin_ros.robot import telemetry
 from gp_felin_ros.robot.health import ERROR, OK, WARN, Verdict, ranked
@@ -129,7 +129,6 @@ class Reporter:
         self.convert()
         self._publish_rows(len(self._rows))
         self._model.publish(String(data=model_file.dumps(self._document())))
-        deliver(self.state.publisher, self._model)
 
     def _publish_rows(self, most: int) -> None:
         for _ in range(min(most, len(self._rows))):

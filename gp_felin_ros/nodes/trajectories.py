@@ -11,7 +11,7 @@ from std_msgs.msg import String
 from trajectory_msgs.msg import JointTrajectory
 
 from gp_felin_ros.errors import InputError
-from gp_felin_ros.nodes.base import best_effort, deliver
+from gp_felin_ros.nodes.base import best_effort
 from gp_felin_ros.robot.goals import Goal, Status
 from gp_felin_ros.robot.requests import SerialisedTrajectory
 from gp_felin_ros.robot.supervisor import Supervisor
@@ -56,7 +56,6 @@ class TrajectoryInputs:
     def close(self) -> None:
         self._supervisor.goals.abort("the controller was shut down")
         self.publish_news()
-        deliver(self._status)
 
     def _publish(self, status: Status) -> None:
         self._status.publish(String(data=json.dumps(status._asdict())))

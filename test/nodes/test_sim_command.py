@@ -2,9 +2,13 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
+import time
+from collections import Counter
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -38,23 +42,35 @@ def mentioning(text):
     return found
 
 
-@pytest.fixture
+def node_id(folder, node):
+    return min(pid for pid, line in mentioning(folder).items() if f"nodes.{node}" in line)
+
+
+def assert_whole(bag, samples):
+    topics = ("/joint_states", "/joint_commands", "/plant/truth", "/controller/state")
+    logged = {(topic.name, stamp) for topic, stamp, _ in read_messages(bag, [])}
+    counts = Counter(name for name, _ in logged)
+    assert {topic: counts[topic] for topic in topics} == dict.fromkeys(topics, samples)
+
+
+@contextmanager
 def busy_cores():
     spin = "import time\nend = time.time() + 240\nwhile time.time() < end: pass"
     burners = [subprocess.Popen([sys.executable, "-c", spin]) for _ in range(2)]
-    yield
-    for burner in burners:
-        burner.kill()
-        burner.wait()
+    try:
+        yield
+    finally:
+        for burner in burners:
+            burner.kill()
+            burner.wait()
 
 
-def test_dds_on_busy_cores_equals_in_process(tmp_path, busy_cores):
-    over_dds = run("paper_s2", "--duration", 5, "--out", tmp_path / "dds")
+def test_dds_on_busy_cores_equals_in_process(tmp_path):
+    with busy_cores():
+        over_dds = run("paper_s2", "--duration", 5, "--out", tmp_path / "dds")
     assert over_dds == run("paper_s2", "--duration", 5, "--out", tmp_path / "in", "--in-process")
     assert over_dds["samples"] == 2500
-    for topic in ("/joint_states", "/joint_commands", "/plant/truth"):
-        messages = read_messages(tmp_path / "dds/bag", [])
-        assert len({time for (name, _), time, _ in messages if name == topic}) == 2500
+    assert_whole(tmp_path / "dds/bag", 2500)
 
 
 def test_scenario_1_over_dds(tmp_path):
@@ -88,10 +104,7 @@ def test_ctrl_c_or_a_dead_node_ends_all_and_keeps_the_bag(tmp_path, victim):
             if victim == "everything":
                 process.send_signal(signal.SIGINT)
             else:
-                found = mentioning(tmp_path)
-                os.kill(
-                    min(pid for pid in found if f"nodes.{victim}" in found[pid]), signal.SIGKILL
-                )
+                os.kill(node_id(tmp_path, victim), signal.SIGKILL)
             errors = process.communicate(timeout=60)[1]
         finally:
             process.kill()
@@ -99,7 +112,24 @@ def test_ctrl_c_or_a_dead_node_ends_all_and_keeps_the_bag(tmp_path, victim):
     assert ("interrupted" if victim == "everything" else f"{victim} ended") in errors
     assert "Traceback" not in errors + log.read_text()
     until(lambda: not mentioning(tmp_path))
-    time = open_recording(tmp_path)["points"].time
-    assert time[-1] > 0.5
-    np.testing.assert_allclose(np.diff(time), 0.002)
+    times = open_recording(tmp_path)["points"].time
+    assert times[-1] > 0.5
+    np.testing.assert_allclose(np.diff(times), 0.002)
     assert (tmp_path / "report.html").exists()
+
+
+def test_a_recorder_that_stalls_at_the_end_of_a_run_loses_nothing(tmp_path):
+    log = tmp_path / "nodes.log"
+    arguments = command("sim", "paper_s2", "--duration", 3, "--real-time", "--out", tmp_path)
+    with subprocess.Popen(arguments) as process:
+        try:
+            until(lambda: log.exists() and "]: t=" in log.read_text())
+            recorder = node_id(tmp_path, "recorder")
+            os.kill(recorder, signal.SIGSTOP)
+            until(lambda: re.search(r"\]: t=3\.0 s", log.read_text()))
+            time.sleep(1.5)
+            os.kill(recorder, signal.SIGCONT)
+            assert process.wait(60) == 0
+        finally:
+            process.kill()
+    assert_whole(tmp_path / "bag", 1500)
