@@ -17,7 +17,9 @@ endif
 sim: $(VENV)/.sim
 	$(VENV)/bin/gp-felin sim $(SCENARIO)
 
+# The tests start some two hundred processes, which should not each compile the package.
 test: $(VENV)/.test
+	$(VENV)/bin/python -m compileall -q gp_felin_ros benchmarks
 	$(VENV)/bin/python -m pytest $(PYTEST_FLAGS)
 
 lint: $(VENV)/.lint

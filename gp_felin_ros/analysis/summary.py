@@ -7,7 +7,7 @@ import numpy as np
 
 from gp_felin_ros.arrays import Array, rms
 from gp_felin_ros.control.guards.troubles import Trouble
-from gp_felin_ros.control.learner import CAUSES
+from gp_felin_ros.control.triggers import CAUSES
 from gp_felin_ros.recordings.recording import Recording
 from gp_felin_ros.robot.health import BROKEN_SHARE
 

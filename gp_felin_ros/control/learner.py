@@ -15,11 +15,11 @@ from gp_felin_ros.control.priors import build_prior
 from gp_felin_ros.control.refit import Refitter
 from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.control.staged_update import Staged, StagedUpdate, finish
-from gp_felin_ros.control.triggers import SURPRISE, Schedule, outgrown
+from gp_felin_ros.control.triggers import CAUSES, SURPRISE, Schedule, outgrown
 from gp_felin_ros.gp.bounds import BETA_RULES
 from gp_felin_ros.gp.posterior import Example, GaussianProcess
 
-CAUSES = ("uncertainty", "error", "residual", "periodic", "manual", "open_loop")
+__all__ = ["CAUSES", "Event", "Learner", "SampleContext"]
 
 # Where the coming reference is sampled, as shares of `lookahead`: the near future counts most.
 _AHEAD = (np.arange(1, 17) / 16) ** 2

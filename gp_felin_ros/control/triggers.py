@@ -4,6 +4,7 @@ from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.settings import ControllerSettings
 
 EVENT_TRIGGERS = ("uncertainty", "noisy", "error")
+CAUSES = ("uncertainty", "error", "residual", "periodic", "manual", "open_loop")
 
 SURPRISE = 4.0
 """A residual of this many standard deviations means that the dynamics have changed."""

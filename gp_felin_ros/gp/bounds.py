@@ -3,9 +3,13 @@
 Both bounds need a kernel that was fixed before the data came, and no forgetting.
 """
 
-import math
+from __future__ import annotations
 
-from gp_felin_ros.gp.posterior import GaussianProcess
+import math
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:  # every node reads the rules' names, and most have no use for SciPy
+    from gp_felin_ros.gp.posterior import GaussianProcess
 
 
 def information_gain(gp: GaussianProcess) -> float:

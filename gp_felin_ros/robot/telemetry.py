@@ -4,17 +4,23 @@ Telemetry travels as JointState: `name[i]` says what `position[i]` is. Plotting 
 type by name, and any ROS 2 install can play it.
 """
 
+from __future__ import annotations
+
 import json
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.controller import Controller, Step
 from gp_felin_ros.control.guards.troubles import Trouble
-from gp_felin_ros.control.learner import CAUSES, Event
+from gp_felin_ros.control.step import Step
+from gp_felin_ros.control.triggers import CAUSES
 from gp_felin_ros.robot.joint_states import Sample, entry_name
+
+if TYPE_CHECKING:  # these bring in SciPy, which would double the other nodes' start-up time
+    from gp_felin_ros.control.controller import Controller
+    from gp_felin_ros.control.learner import Event
 
 JOINT_STATE = "sensor_msgs/msg/JointState"
 STRING = "std_msgs/msg/String"
@@ -33,11 +39,12 @@ TOPICS = {
     "joint_trajectory": "trajectory_msgs/msg/JointTrajectory",
     "commands": "std_msgs/msg/Float64MultiArray",
     "joint_commands": JOINT_STATE,
-    "joint_states": JOINT_STATE,
     "plant/truth": JOINT_STATE,
+    "joint_states": JOINT_STATE,
     "controller/events": JOINT_STATE,
     "controller/state": JOINT_STATE,
 }
+"""In the order of subscribing: a node starts once its last topic is heard, so none is missed."""
 
 JOINT_SIGNALS = {
     "position": "x₁",

@@ -6,7 +6,7 @@ from scipy.special import expit
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.configuration.settings import ReferenceSettings
-from gp_felin_ros.robot.supervisor import Request
+from gp_felin_ros.robot.requests import Request
 from gp_felin_ros.sim.excitation import excitation
 from gp_felin_ros.sim.moves import Moves
 
