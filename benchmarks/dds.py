@@ -25,6 +25,13 @@ from gp_felin_ros.nodes.executor import Executor
 from gp_felin_ros.nodes.messages import JointStatePublisher
 
 WARM_UP, SECONDS = 8, 60
+_MONITORED = ("with the monitor", {})
+_CASES = {
+    (7, 1000): [_MONITORED, ("with the monitor", {"thread_priority": 50})],
+    (1, 1000): [_MONITORED],
+    (7, 500): [_MONITORED],
+}
+"""By joints and rate: the subjects, with their settings, that follow the echo."""
 _NODES = {
     "echo": [],
     "alone": ["controller"],
@@ -89,9 +96,9 @@ def running(subject, names, seconds, **changes):
             stack.callback(stop, processes[-1])
         if subject == "echo":
             command = [sys.executable, "-m", "benchmarks.echo", str(2 * seconds + 60)]
-            processes.append(subprocess.Popen(command, stderr=subprocess.DEVNULL))
-            stack.callback(processes[-1].wait)
-            stack.callback(processes[-1].kill)  # it has nothing to save, and may ignore SIGTERM
+            echo = subprocess.Popen(command, stderr=subprocess.DEVNULL, start_new_session=True)
+            processes.append(echo)
+            stack.callback(stop, echo, patience=1.0)
         rclpy.init()
         stack.callback(rclpy.shutdown)
         yield processes[0].pid
@@ -114,12 +121,11 @@ def measure(subject, joints, rate, seconds, **changes):
 
 def main(seconds=SECONDS):
     rows = []
-    for joints, rate in ((7, 1000), (1, 1000), (7, 500)):
-        results = {who: measure(who, joints, rate, seconds) for who in ("echo", "with the monitor")}
-        if rate * joints == 7000:
-            results["and thread_priority"] = measure(
-                "with the monitor", 7, rate, seconds, thread_priority=50
-            )
+    for (joints, rate), subjects in _CASES.items():
+        results = {
+            " and ".join([who, *changes]): measure(who, joints, rate, seconds, **changes)
+            for who, changes in [("echo", {}), *subjects]
+        }
         for who, (cost, median, tail, *shares) in results.items():
             times = (
                 f"{cost:.0f}",

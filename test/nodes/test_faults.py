@@ -179,8 +179,9 @@ def test_a_frozen_reading_stops_the_node_and_the_monitor_names_it_first(graph):
     assert said("its reading is frozen", "fallback effort")
     until(lambda: re.search(r"t=\S+ s \| pendulum: its reading is frozen", graph.log("monitor")))
     assert [list(each.data) for each in commands[-20:]] == [[0.0]] * 20
-    frozen = column(states, "position") == states[-1]["pendulum/position"]
-    assert np.count_nonzero(column(states, "command")[frozen]) < 0.3 * 250
+    so_far = list(states)  # more keep coming
+    frozen = column(so_far, "position") == so_far[-1]["pendulum/position"]
+    assert np.count_nonzero(column(so_far, "command")[frozen]) < 0.3 * 250
 
 
 def test_after_a_jump_the_node_resumes_gently(graph):
