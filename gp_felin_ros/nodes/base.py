@@ -25,7 +25,7 @@ from gp_felin_ros.robot.telemetry import parameters_text
 LOSSLESS = QoSProfile(depth=4000)
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 LATEST = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_BRIEFLY = 0.5  # s
+_BRIEFLY, _UNHURRIED = 0.5, 40.0  # s
 _TWO_HEARTBEATS = 7.0  # s; Fast DDS notices a lost message at the next heartbeat, every 3 s
 _OWN_BY_ROS = ("start_type_description_service", "qos_overrides.")
 
@@ -89,9 +89,17 @@ class BaseNode(Node):
         return True
 
     def hand_over(self, *publishers: Any) -> None:
-        """`deliver`, with time to resend what the nodes in `wait_for` have missed."""
-        promised = self.settings.lockstep and self.settings.wait_for
-        deliver(*publishers, patience=_TWO_HEARTBEATS if promised else _BRIEFLY)
+        """`deliver`, with time to resend what the nodes in `wait_for` have missed.
+
+        A long gap takes many heartbeats to fill, so a node that nobody hurries waits longer.
+        """
+        if not (self.settings.lockstep and self.settings.wait_for):
+            deliver(*publishers)
+            return
+        end = time.monotonic() + _UNHURRIED
+        while not (BaseNode.stopping or deliver(*publishers) or time.monotonic() > end):
+            pass
+        deliver(*publishers, patience=_TWO_HEARTBEATS)
 
     def run(self) -> None:
         """Work until `stopping`."""
@@ -122,11 +130,13 @@ class BaseNode(Node):
                     )
 
 
-def deliver(*publishers: Any, patience: float = _BRIEFLY) -> None:
-    """Wait until reliable subscribers have all that was sent, or `patience` seconds are over."""
+def deliver(*publishers: Any, patience: float = _BRIEFLY) -> bool:
+    """Wait for up to `patience` seconds. True once reliable subscribers have all that was sent."""
     end = time.monotonic() + patience
-    for publisher in publishers:
+    return all(
         publisher.wait_for_all_acked(Duration(seconds=max(end - time.monotonic(), 1e-3)))
+        for publisher in publishers
+    )
 
 
 def run_node(build: Callable[[], Any]) -> int:

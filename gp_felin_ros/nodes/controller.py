@@ -216,6 +216,7 @@ class ControllerNode(BaseNode):
 
     def _check_inputs(self) -> None:
         supervisor, topic = self.supervisor, self._states.topic_name
+        self.reporter.withdraw("description", "states", "reference", "listeners", "commands")
         supervisor.check_rate()
         if supervisor.unready:
             supervisor.warnings["description"] = supervisor.unready

@@ -112,6 +112,11 @@ class Reporter:
             verdicts.append(Verdict("notice", OK, self._notice[0]))
         self._status.publish(*ranked(verdicts))
 
+    def withdraw(self, *kinds: str) -> None:
+        """These warnings are over, and need not linger."""
+        for kind in kinds:
+            self._warnings.pop(kind, None)
+
     def publish_model(self) -> None:
         """Send the text that the worker has made, and ask for the next if the model has changed."""
         if self._model_text and self._model_text.done():
