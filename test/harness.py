@@ -16,6 +16,9 @@ from waiting import until
 
 from gp_felin_ros.cli.processes import start_node, stop
 from gp_felin_ros.configuration.parameter_file import write_parameters
+from gp_felin_ros.nodes.base import LOSSLESS
+from gp_felin_ros.nodes.executor import take
+from gp_felin_ros.nodes.messages import JointStateReader
 
 
 class Graph:
@@ -69,21 +72,25 @@ class Graph:
         self.processes[key].send_signal(number)
         return self.processes[key].wait(20)
 
-    def listen(self, kind, topic, qos=1000):
-        heard = []
-        self.node.create_subscription(kind, topic, lambda message: heard.append(message), qos)
+    def listen(self, kind, topic, qos=LOSSLESS, convert=lambda message: message, raw=False):
+        """A list that grows. The stock executor takes one message a spin, and would fall behind."""
+        heard, feed = [], []
+
+        def add(first):
+            heard.extend(map(convert, [first, *(take(feed[0]) if feed else ())]))
+
+        feed.append(self.node.create_subscription(kind, topic, add, qos, raw=raw))
         return heard
 
     def signals(self, topic="controller/state"):
         """The topic's named numbers, one dictionary a message."""
-        heard = []
+        read = JointStateReader()
 
-        def add(message):
-            stamp = message.header.stamp.sec + message.header.stamp.nanosec / 1e9
-            heard.append(dict(zip(message.name, message.position), time=stamp))
+        def named(raw):
+            names, values, _, stamp = read(raw)
+            return dict(zip(names, values), time=stamp / 1e9)
 
-        self.node.create_subscription(JointState, topic, add, 1000)
-        return heard
+        return self.listen(JointState, topic, convert=named, raw=True)
 
     def diagnoses(self):
         """A function that waits until the monitor next says all of some texts."""

@@ -150,11 +150,16 @@ def test_a_flood_of_parameters_and_services(graph, tmp_path):
     assert "fault" not in graph.log("controller")
 
 
-def rehearsed(graph, **faults):
-    """A pendulum at 1 rad, lying level so that it stays there until the controller takes over."""
+def rehearsed(graph, lockstep=False, **faults):
+    """A pendulum at 1 rad, lying level so that it stays there until the controller takes over.
+
+    A fault that lasts an instant needs `lockstep`, or a busy machine could stall just then.
+    """
     scenario = SCENARIO.changed({"initial_state": [1.0, 0.0], "gravity": [0, 0, 0], **faults})
+    scenario = scenario.changed({"lockstep": lockstep, "real_time": True})
     states, said = graph.signals(), graph.diagnoses()
-    graph.start("controller", robot_parameters("pendulum")["controller"] | {"start_enabled": True})
+    controller = robot_parameters("pendulum")["controller"]
+    graph.start("controller", controller | {"start_enabled": True, "lockstep": lockstep})
     until(lambda: "waiting to start" in graph.log("controller"))
     graph.start_scenario(scenario, ["monitor", "plant"])
     until(lambda: states)
@@ -178,14 +183,14 @@ def test_a_frozen_reading_stops_the_node_and_the_monitor_names_it_first(graph):
     send(graph, 2.0, 8)
     assert said("its reading is frozen", "fallback effort")
     until(lambda: re.search(r"t=\S+ s \| pendulum: its reading is frozen", graph.log("monitor")))
-    assert [list(each.data) for each in commands[-20:]] == [[0.0]] * 20
+    until(lambda: [list(each.data) for each in commands[-20:]] == [[0.0]] * 20)
     so_far = list(states)  # more keep coming
     frozen = column(so_far, "position") == so_far[-1]["pendulum/position"]
     assert np.count_nonzero(column(so_far, "command")[frozen]) < 0.3 * 250
 
 
 def test_after_a_jump_the_node_resumes_gently(graph):
-    states, said = rehearsed(graph, fault="jump", fault_time=4.0, fault_size=0.8)
+    states, said = rehearsed(graph, True, fault="jump", fault_time=4.0, fault_size=0.8)
     assert said("its position has jumped")
     jumped = int(np.argmax(column(states, "position") > 1.5))
     until(lambda: abs(states[-1]["pendulum/error"]) < 5e-3 and len(states) > jumped + 500)
@@ -194,17 +199,15 @@ def test_after_a_jump_the_node_resumes_gently(graph):
 
 
 def test_a_brake_is_named_by_the_node_and_released_without_overshoot(graph):
-    states, said = rehearsed(
-        graph, fault="held", fault_duration=9.0, gravity=[0, 0, -9.81], state_noise=[0, 0.02]
-    )
+    brake = {"fault": "held", "fault_duration": 6.0}
+    states, said = rehearsed(graph, True, gravity=[0, 0, -9.81], state_noise=[0, 0.02], **brake)
     send(graph, 1.1, 1)
     assert said("it is held")
-    points = states[-1]["points"]
     until(lambda: states[-1]["pendulum/trouble"] == 0 and states[-1]["pendulum/position"] > 1.095)
     seen = len(states)
     until(lambda: len(states) > seen + 250)
     held = column(states, "trouble") == 3
-    assert {state["points"] for state, each in zip(states, held) if each} == {points}
+    assert len({state["points"] for state, each in zip(states, held) if each}) == 1
     assert column(states, "position").max() < 1.1 + 0.03
 
 

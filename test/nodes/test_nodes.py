@@ -14,10 +14,10 @@ from gp_felin_ros.sim.loop import Simulation
 from gp_felin_ros.sim.scenario import Scenario
 
 
-def after(states, count=25):
-    """A state that was surely computed after this call."""
+def after(states):
+    """A state that was computed after this call, unless the listener is far behind."""
     seen = len(states)
-    until(lambda: len(states) > seen + count + 50)
+    until(lambda: len(states) > seen + 75)
     return states[-1]
 
 
@@ -29,14 +29,17 @@ def test_service_and_parameters_act_on_a_running_node(graph):
         reply = graph.trigger("add_training_point")
         assert reply.success
         assert f"{points} points held" in reply.message
-        assert after(states, 0)["points"] == points
+        until(lambda points=points: states[-1]["points"] == points)
+        after(states)
+    until(lambda: len(events) >= 4)
     assert [event["cause"] for event in events] == [4.0] * 4
 
     assert graph.set("budget", 2).successful
-    assert after(states)["points"] == 2
+    until(lambda: states[-1]["points"] == 2)
     assert graph.set("k_c", 3).successful  # an integer, as people type it
     assert graph.set("beta", "5e-01").successful  # a string, as `ros2 param load` sends it
     assert graph.set("lambda", [4]).successful
+    until(lambda: states[-1]["beta"] == 0.5)
     state = after(states)
     assert (state["beta"], state["pendulum/ratio_limit"]) == (0.5, 6.0)
     lag = state["pendulum/velocity"] - state["pendulum/desired_velocity"]

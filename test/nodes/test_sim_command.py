@@ -100,7 +100,7 @@ def test_ctrl_c_or_a_dead_node_ends_all_and_keeps_the_bag(tmp_path, victim):
         text=True,
     ) as process:
         try:
-            until(lambda: log.exists() and log.read_text().count("]: t=") >= 3)
+            until(lambda: log.exists() and re.search(r"\]: t=[2-9]", log.read_text()))
             if victim == "everything":
                 process.send_signal(signal.SIGINT)
             else:
