@@ -97,13 +97,11 @@ class Observer(PD):
         return command
 
 
-TUNINGS = {
-    **{f"PID {k_i}": (PID, k_i) for k_i in (800, 1600, 3200)},
-    **{f"observer {bandwidth}": (Observer, bandwidth) for bandwidth in (60, 100, 150)},
-}
+TUNINGS = ("PID 800", "PID 1600", "PID 3200", "observer 60", "observer 100", "observer 150")
+"""Those that an engineer would try first."""
 
 
 def tuned(name, settings):
-    """One of `TUNINGS`."""
-    kind, gain = TUNINGS[name]
-    return kind(settings, gain)
+    """The controller of this name: its family, and its gain."""
+    family, gain = name.split()
+    return {"PID": PID, "observer": Observer}[family](settings, float(gain))

@@ -6,20 +6,19 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.arms import arm
-from benchmarks.classical import TUNINGS
-from benchmarks.tracking import WHOLE, classical
+from benchmarks.tracking import best_tuning
 from benchmarks.trial import trial
+from benchmarks.tuning import classical
 from gp_felin_ros.analysis.figures import BLUE, GREY, ORANGE, PINK
 
 
 def main(path="docs/tracking.png"):
     scenario = arm("ur10", urdf=True)
-    peers = {tuning: classical(scenario, tuning) for tuning in TUNINGS}
-    best, ours = min(peers, key=lambda tuning: peers[tuning].rms(*WHOLE)), trial(scenario)
+    best, ours = best_tuning(scenario), trial(scenario)
     figure = Figure(figsize=(8, 3), layout="constrained")
     axes = figure.add_subplot()
     for run, name, color in (
-        (peers[best], f"computed torque with the best of six tunings ({best})", ORANGE),
+        (classical(scenario, best), f"computed torque, tuned for this run ({best})", ORANGE),
         (ours, "gp_felin_ros, untuned", BLUE),
     ):
         error = 1e3 * np.sqrt(np.mean(run.error**2, axis=1))

@@ -58,7 +58,8 @@ def compare(case):
     if oscillates(shaking(pd)) or oscillates(shaking(free)):
         return None
     ours = trial(scenario)
-    levels, warned = shaking(ours), "oscillation" in ours.controller.take_warnings()
+    levels, controller = shaking(ours), ours.controller
+    warned = "oscillation" in controller.take_warnings() or bool(controller.take_notice())
     ratios = worst_second(ours) / worst_second(pd), ours.peak(0, 2) / pd.peak(0, 2)
     return oscillates(levels), warned, 100 * levels.max(), *ratios
 

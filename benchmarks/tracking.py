@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 
 from benchmarks.arms import ARMS, HELD_OUT_ARMS, arm
-from benchmarks.classical import TUNINGS, tuned
 from benchmarks.flawed import FLAWS, HELD_OUT_FLAWS, flawed
 from benchmarks.timing import in_parallel, table
 from benchmarks.trial import trial
+from benchmarks.tuning import classical, strongest
 
 SEEDS = range(5)
 BEFORE, AFTER, WHOLE = (5, 20), (20, 35), (5, 35)
@@ -20,8 +20,8 @@ PARTS = {
 }
 
 
-def classical(scenario, tuning):
-    return trial(scenario, tuned(tuning, scenario.controller))
+def best_tuning(scenario):
+    return strongest(scenario, lambda run: run.rms(*WHOLE))
 
 
 def figures(run):
@@ -47,12 +47,12 @@ def measure_arm(case):
     """Each controller's `figures`, one row a seed. The strongest tuning is chosen on seed 0."""
     name, urdf = case
     scenarios = [arm(name, urdf, seed=seed) for seed in SEEDS]
-    best = min(TUNINGS, key=lambda tuning: classical(scenarios[0], tuning).rms(*WHOLE))
+    best = best_tuning(scenarios[0])
     ours = [(figures(run), honesty(run)) for run in map(trial, scenarios)]
     found = dict(zip(("ours", "honesty"), map(np.array, zip(*ours))))
     for tuning in {YARDSTICK, best}:
         found[tuning] = np.array([figures(classical(each, tuning)) for each in scenarios])
-    for part, changes in PARTS.items() if urdf else ():
+    for part, changes in PARTS.items() if urdf and name in ARMS else ():
         found[part] = np.array([figures(trial(each.changed(changes))) for each in scenarios])
     return found | {"best": best}
 
@@ -67,6 +67,7 @@ def arm_row(name, found):
         pair((yardstick[:, :2] / ours[:, :2]).min(axis=0)),
         pair((best[:, :2] / ours[:, :2]).min(axis=0)),
         (ours[:, 2] / yardstick[:, 2]).max(),
+        (ours[:, 2] / best[:, 2]).max(),
         int(ours[:, 3].max()),
     ]
 
@@ -80,12 +81,12 @@ def parts_row(name, found):
 
 def flawed_row(name):
     scenarios = [flawed(name, seed=seed) for seed in SEEDS]
-    peers = {t: np.array([classical(each, t).rms(*WHOLE) for each in scenarios]) for t in TUNINGS}
-    best = min(peers, key=lambda tuning: np.median(peers[tuning]))
+    best = best_tuning(scenarios[0])
+    peer = np.array([classical(each, best).rms(*WHOLE) for each in scenarios])
     alone = [trial(each.changed({"law": "observer"})).rms(*WHOLE) for each in scenarios]
     ours = np.array([(run.rms(*WHOLE), *honesty(run)) for run in map(trial, scenarios)])
-    errors = map(float, np.median([peers[best], alone, ours[:, 0]], axis=1))
-    ratios = peers[best] / ours[:, 0]
+    errors = map(float, np.median([peer, alone, ours[:, 0]], axis=1))
+    ratios = peer / ours[:, 0]
     return [name, best, *errors, np.median(ratios), ratios.min(), *100 * ours[:, 1:3].max(axis=0)]
 
 
@@ -96,15 +97,16 @@ def compare_arms(title, names):
         table(
             f"{title}, {'with' if urdf else 'without'} the URDF: mrad before / after the payload",
             f"arm|{YARDSTICK}|best classical|ours|least {YARDSTICK} ÷ ours|least best ÷ ours|"
-            "most roughness ÷ that observer's|most events",
+            "most roughness ÷ that observer's|÷ the best's|most events",
             [arm_row(name, results[name, urdf]) for name in names],
         )
-    table(
-        f"{title}: what each part earns, with the URDF",
-        f"arm|{'|'.join(PARTS)}|both, on events|events, every window / on events|"
-        f"model alone ÷ {YARDSTICK}: most error|most roughness",
-        [parts_row(name, results[name, True]) for name in names],
-    )
+    if tuned_on := [name for name in names if name in ARMS]:
+        table(
+            f"{title}: what each part earns, with the URDF",
+            f"arm|{'|'.join(PARTS)}|both, on events|events, every window / on events|"
+            f"model alone ÷ {YARDSTICK}: most error|most roughness",
+            [parts_row(name, results[name, True]) for name in tuned_on],
+        )
     table(
         f"{title}: the published bound and condition, in the worst seed",
         "arm|URDF|outside the bound, %|condition broken, %|median bound, mrad",

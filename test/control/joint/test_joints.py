@@ -1,4 +1,4 @@
-"""The real-joint defaults in closed loop. benchmarks/joints.py has the full grid."""
+"""The real-joint defaults in closed loop."""
 
 import numpy as np
 import pytest
