@@ -12,6 +12,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
+from gp_felin_ros.control.limits import Limits
+from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.moved import MOVED
 
 ROOT = Path(__file__).parents[1]
@@ -98,6 +100,14 @@ def test_moved_modules_keep_their_import_paths(old):
     new, (package, _, name) = import_module(f"gp_felin_ros.{MOVED[old]}"), old.rpartition(".")
     assert import_module(f"gp_felin_ros.{old}") is new
     assert getattr(import_module(f"gp_felin_ros.{package}"), name) is new
+
+
+def test_limits_still_name_a_violation():
+    limits = Limits(ControllerSettings.parse({"joints": ["a", "b"], "velocity_limit": 2.0}))
+    x, error = np.array([[0.0, 1.9], [0.0, -2.1]]), np.zeros((2, 2))
+    assert limits.guards_motion
+    assert limits.violation(x, error) == "b: speed 2.1 is past velocity_limit 2"
+    assert not limits.violation(x / 2, error)
 
 
 def test_the_reference_is_up_to_date():

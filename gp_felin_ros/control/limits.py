@@ -3,6 +3,7 @@
 import numpy as np
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.guards.motion import MotionLimits
 from gp_felin_ros.control.settings import ControllerSettings
 
 
@@ -13,6 +14,8 @@ class Limits:
         self._learned_high = settings.learned_share * settings.effort_limit
         self._learned_low = -self._learned_high
         self.rate_limited = bool(np.isfinite(settings.effort_rate_limit).any())
+        self._motion = MotionLimits(settings)
+        self.guards_motion = self._motion.any
 
     def cap_learned(self, learned: Array) -> Array:
         return np.minimum(np.maximum(learned, self._learned_low), self._learned_high)
@@ -26,6 +29,12 @@ class Limits:
 
     def cap(self, command: Array) -> Array:
         return np.minimum(np.maximum(command, self._low), self._high)
+
+    def violation(self, x: Array, error: Array) -> str:
+        """The first limit that the motion breaks, in words; empty if none."""
+        none = np.zeros(len(x))
+        found = self._motion.violation(x, error[:, 0], none, none)
+        return f"{self._settings.joints[found[0]]}: {found[1]}" if found else ""
 
 
 class Fade:

@@ -55,7 +55,7 @@ class MotionLimits:
             self._admitting, self._outside = False, bool((below | above).any())
         if not self._outside and self._clear(x, error, force, deceleration, delay):
             return None
-        if found := self._violation(x, error, force, desired[:, 1]):
+        if found := self.violation(x, error, force, desired[:, 1]):
             return Breach(*found, settings.on_fault == "hold")
         if self._looks_ahead and (found := self._approach(x, desired[:, -1], deceleration, delay)):
             return Breach(*found, True)
@@ -74,10 +74,10 @@ class MotionLimits:
                 return False
         return True
 
-    def _violation(
+    def violation(
         self, x: Array, error: Array, force: Array, pace: Array
     ) -> tuple[int, str] | None:
-        """The first joint that breaks a limit, and how."""
+        """The first joint that breaks a limit, and how. `pace` is the reference's velocity."""
         settings, position = self._settings, x[:, 0]
         if self._outside:  # the room that was granted closes behind the joint
             self._lowest = np.minimum(
