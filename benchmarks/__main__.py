@@ -26,8 +26,8 @@ def run_each(names):
 if sys.argv[1:]:
     run_each(sys.argv[1:])
 else:
-    run_each(ON_THE_CLOCK)
     with ThreadPoolExecutor(1) as beside:
         output = beside.submit(run, BESIDE_THE_OTHERS, stdout=subprocess.PIPE)
         run_each(OTHERS)
-        print(output.result())
+        print(output.result(), flush=True)
+    run_each(ON_THE_CLOCK)
