@@ -8,6 +8,7 @@ import numpy as np
 from gp_felin_ros.analysis.estimates import Estimates, estimate
 from gp_felin_ros.analysis.fit_verdict import Score, describe_fit
 from gp_felin_ros.analysis.identification import DELAYS, WINDOWS, Log, Windows
+from gp_felin_ros.analysis.joint_names import sources_of, spelt_as
 from gp_felin_ros.analysis.training import Training
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control import model_file
@@ -55,7 +56,11 @@ def fit_recording(recording: Recording, given: Mapping[str, Any]) -> Fit:
     log = Log.of(recording, sources)
     _check(asked, recording, sources, log)
     unlisted = set(recording.joints) - set(sources)
-    others = {j: float(np.nanmedian(recording[f"{j}/position"].values)) for j in unlisted}
+    described = asked.description.movable if asked.description else []
+    others = {
+        spelt_as(joint, described): float(np.nanmedian(recording[f"{joint}/position"].values))
+        for joint in unlisted
+    }
     windows = log.quiet_windows()
     settings = _provisional(asked, log, windows)
     found = estimate(Training(settings, windows, others), log.period)
@@ -94,16 +99,15 @@ def _asked(recording: Recording, given: Mapping[str, Any]) -> tuple[ControllerSe
     asked = ControllerSettings.parse({**kept, **given, "joints": wanted})
     if asked.model != "joint" or asked.order != 2:
         raise InputError("fit makes models of the kind `joint`, of order 2")
+    if asked.description and "joints" not in given:
+        wanted = [spelt_as(name, asked.description.movable) for name in wanted]
+        asked = ControllerSettings.parse({**kept, **given, "joints": wanted})
     if asked.description and not set(wanted) <= set(asked.description.movable):
         raise InputError(
             f"the log has {wanted}, but the description has {asked.description.movable}: "
             "give those that the log's columns are, in their order, as -p joints:=[...]"
         )
-    if set(wanted) <= set(recording.joints):
-        return asked, wanted
-    if len(wanted) == len(recording.joints) and not set(wanted) & set(recording.joints):
-        return asked, recording.joints
-    raise InputError(f"joints {wanted} neither pick nor rename {recording.joints}")
+    return asked, sources_of(wanted, recording.joints)
 
 
 def _fittable(recording: Recording) -> list[str]:

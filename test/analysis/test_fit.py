@@ -9,9 +9,12 @@ from benchmarks.identification import route
 from benchmarks.rigs import TRUE_INERTIA, rig, run
 from gp_felin_ros import Controller
 from gp_felin_ros.analysis.fitting import fit_recording, verdict
+from gp_felin_ros.analysis.joint_names import sources_of
 from gp_felin_ros.analysis.regression import Regression
 from gp_felin_ros.analysis.report import open_recording
 from gp_felin_ros.configuration.system import robot_parameters
+from gp_felin_ros.control import model_file
+from gp_felin_ros.errors import InputError
 from gp_felin_ros.recordings.simulation_bag import record
 from gp_felin_ros.sim.loop import Simulation
 
@@ -57,6 +60,38 @@ def test_logs_that_determine_nothing_get_no_advice(tmp_path, cli):
     said = cli("fit", MISREAD / "hand_guided.csv", "--out", tmp_path / "guided.json")[1]
     assert "inertia           this log cannot determine it" in said
     assert "inertia:" not in said
+
+
+def test_names_pick_or_rename_the_joints_of_a_log():
+    logged = ["elbow", "wrist1_joint"]
+    assert sources_of(["Wrist_1_Joint"], logged) == ["wrist1_joint"]
+    assert sources_of(["wrist_1_joint", "elbow"], logged) == logged[::-1]
+    assert sources_of(["elbow", "hand"], logged) == logged
+    assert sources_of(["a_1"], ["a1", "a_1"]) == ["a_1"]
+    for wanted in (["hand"], ["hand", "elbow"], ["elbow", "Elbow"]):
+        with pytest.raises(InputError, match="neither pick nor rename"):
+            sources_of(wanted, logged)
+
+
+def test_columns_find_their_joints_in_a_description(tmp_path):
+    pytest.importorskip("pinocchio")
+    link = '<link name="{}"><inertial><origin xyz="0 0 -0.2"/><mass value="1"/></inertial></link>'
+    joint = '<joint name="{}" type="continuous"><parent link="{}"/><child link="{}"/></joint>'
+    parts = [*map(link.format, "abc"), joint.format("Mount_1", *"ab"), joint.format("arm_1", *"bc")]
+    (urdf := tmp_path / "arm.urdf").write_text(f"<robot>{''.join(parts)}</robot>")
+    time = np.arange(2000) / 200
+    q = 0.5 * np.sin(2 * time) + 0.1 * np.sin(7 * time)
+    a = -2 * np.sin(2 * time) - 4.9 * np.sin(7 * time)
+    table = np.column_stack([time, np.ones_like(q), q, 0.04 * a + 1.962 * np.sin(1 + q)])
+    header = "time,Mount_1_position,arm_1_position,arm_1_effort"
+    np.savetxt(tmp_path / "log.csv", table, delimiter=",", header=header)
+    fit = fit_recording(open_recording(tmp_path / "log.csv"), {"urdf": urdf})
+    assert list(fit.settings.joints) == ["arm_1"]
+    assert fit.last.error < 0.01
+    # The mount stood at 1 rad. With it at zero the link hangs, and needs no effort.
+    model_file.save(tmp_path / "model.json", fit.document())
+    loaded = Controller(fit.settings.extended({"model_file": str(tmp_path / "model.json")}))
+    assert abs(loaded.inverse_dynamics(np.zeros((1, 2)), np.zeros(1))[0]) < 0.05
 
 
 def test_the_regression_is_the_dense_posterior():
