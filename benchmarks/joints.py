@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks.rigs import RIGS, rig, run
 from benchmarks.timing import in_parallel, table
 from benchmarks.tracking import pair
-from benchmarks.tuning import classical, strongest
+from benchmarks.tuning import classical, ranked
 
 SEEDS = range(5)
 WINDOWS = ((18, 30), (48, 60))
@@ -22,7 +22,7 @@ def learned(name, seed):
 
 def compare(name):
     ours = np.median([learned(name, seed) for seed in SEEDS], axis=0)
-    best = strongest(rig(name), lambda peer: windows(peer).sum())
+    best = ranked(rig(name), lambda peer: windows(peer).sum())[0]
     errors = windows(classical(rig(name), best))
     return [name, f"{pair(errors)} ({best})", pair(ours[:2]), int(ours[2])]
 

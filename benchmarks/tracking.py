@@ -5,10 +5,11 @@ import itertools
 import numpy as np
 
 from benchmarks.arms import ARMS, HELD_OUT_ARMS, arm
+from benchmarks.classical import TUNINGS
 from benchmarks.flawed import FLAWS, HELD_OUT_FLAWS, flawed
 from benchmarks.timing import in_parallel, table
 from benchmarks.trial import trial
-from benchmarks.tuning import classical, strongest
+from benchmarks.tuning import classical, ranked
 
 SEEDS = range(5)
 BEFORE, AFTER, WHOLE = (5, 20), (20, 35), (5, 35)
@@ -20,8 +21,10 @@ PARTS = {
 }
 
 
-def best_tuning(scenario):
-    return strongest(scenario, lambda run: run.rms(*WHOLE))
+def best_tunings(scenario):
+    """The best of all, and the best of the six usual ones."""
+    tunings = ranked(scenario, lambda run: run.rms(*WHOLE))
+    return tunings[0], min(TUNINGS, key=tunings.index)
 
 
 def figures(run):
@@ -47,7 +50,7 @@ def measure_arm(case):
     """Each controller's `figures`, one row a seed. The strongest tuning is chosen on seed 0."""
     name, urdf = case
     scenarios = [arm(name, urdf, seed=seed) for seed in SEEDS]
-    best = best_tuning(scenarios[0])
+    best, _ = best_tunings(scenarios[0])
     ours = [(figures(run), honesty(run)) for run in map(trial, scenarios)]
     found = dict(zip(("ours", "honesty"), map(np.array, zip(*ours))))
     for tuning in {YARDSTICK, best}:
@@ -81,13 +84,13 @@ def parts_row(name, found):
 
 def flawed_row(name):
     scenarios = [flawed(name, seed=seed) for seed in SEEDS]
-    best = best_tuning(scenarios[0])
-    peer = np.array([classical(each, best).rms(*WHOLE) for each in scenarios])
+    tunings = best_tunings(scenarios[0])
+    peer, usual = np.array([[classical(s, t).rms(*WHOLE) for s in scenarios] for t in tunings])
     alone = [trial(each.changed({"law": "observer"})).rms(*WHOLE) for each in scenarios]
     ours = np.array([(run.rms(*WHOLE), *honesty(run)) for run in map(trial, scenarios)])
     errors = map(float, np.median([peer, alone, ours[:, 0]], axis=1))
-    ratios = peer / ours[:, 0]
-    return [name, best, *errors, np.median(ratios), ratios.min(), *100 * ours[:, 1:3].max(axis=0)]
+    ratios = [of(each / ours[:, 0]) for each in (peer, usual) for of in (np.median, np.min)]
+    return [name, tunings[0], *errors, *ratios, *100 * ours[:, 1:3].max(axis=0)]
 
 
 def compare_arms(title, names):
@@ -119,10 +122,10 @@ def compare_flawed(title, names):
     table(
         f"{title}: mrad",
         "flaw|best tuning|its error|observer alone|ours|best ÷ ours|least of the seeds|"
-        "outside the bound, %|condition broken, %",
+        "best of the usual six ÷ ours|least of the seeds|outside the bound, %|condition broken, %",
         rows,
     )
-    return [row[5] for row in rows]
+    return [(row[5], row[7]) for row in rows]
 
 
 def main():
@@ -130,9 +133,8 @@ def main():
     ratios = compare_flawed("Flawed joints", FLAWS)
     compare_arms("Held-out arms", list(HELD_OUT_ARMS))
     ratios += compare_flawed("Held-out flawed joints", HELD_OUT_FLAWS)
-    print(
-        f"\nGeometric mean of best ÷ ours on the flawed joints: {np.exp(np.log(ratios).mean()):.3g}"
-    )
+    means = pair(np.exp(np.log(ratios).mean(axis=0)))
+    print(f"\nGeometric mean of best ÷ ours on the flawed joints, of all tunings / of six: {means}")
 
 
 if __name__ == "__main__":
