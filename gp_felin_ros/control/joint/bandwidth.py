@@ -147,7 +147,8 @@ class Bandwidth:
 
     def _is_the_loop(self, settings: ControllerSettings, joint: int, swing: Oscillation) -> bool:
         """Well below the crossover an instability grows fast, and is soon plain to see. What is
-        faint or steady there is forced on the loop, as by friction that reverses.
+        faint or steady there is forced on the loop, as by friction that reverses. Until the probe
+        has measured the inertia, a swing may be three times as large as it seems.
         """
         pitch, tone = self.tone[:, joint]
         echo = (
@@ -158,6 +159,7 @@ class Bandwidth:
         if swing.growth == math.inf and self.value[joint] < settings.bandwidth[joint]:
             return False  # so slow an observer cannot drive a swing up so fast
         slowest = settings.bandwidth[joint] * (1.0 if swing.growth == math.inf else 0.33)
-        least = _PLAIN if swing.growth > _FAST_GROWTH else _VIOLENT
+        plain = _PLAIN if self._measured else _NOTICEABLE
+        least = plain if swing.growth > _FAST_GROWTH else _VIOLENT
         least = _NOTICEABLE if swing.frequency > 0.6 * crossover else least
         return bool(size > least and swing.frequency > slowest)

@@ -88,6 +88,7 @@ def test_flawed_joints_beat_the_best_classical_tuning(name):
     [
         {"plant.delay": 13},
         {"inertia": 2 * TRUE_INERTIA, "rate": 200, "plant.delay": 3},
+        {"inertia": TRUE_INERTIA / 3, "rate": 200, "plant.delay": 6, "seed": 3},
         {"late_delay": 8, "late_delay_time": 8.3},
         {"jitter": 0.01, "loss": 0.05},
         {"resonance": 40, "resonance_damping": 0.2, "sensor_side": "link"},
