@@ -8,6 +8,7 @@ import numpy as np
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.joint.oscillation import Oscillation, OscillationDetector
 from gp_felin_ros.control.joint.probe import Timing
+from gp_felin_ros.control.joint.ripple import Ripple
 from gp_felin_ros.control.settings import ControllerSettings
 
 _MOST_A_SAMPLE = 0.38  # bandwidth times period
@@ -19,6 +20,7 @@ _NOTICEABLE, _PLAIN, _VIOLENT = 0.015, 0.05, 0.15  # a swing's acceleration, ove
 _FAST_GROWTH = 1.4  # in a period; less means that the loop is only just unstable
 _CURED = 5.0  # s of calm after which a back-off has worked
 _SLOW = 0.75  # of k_c + λ; PD alone is unstable only above this
+_CONVINCING = 2  # swings that speak for a ripple, or against one
 _ECHO = 8.0  # the most by which a stable loop amplifies the probe's tone
 
 
@@ -46,6 +48,7 @@ class Bandwidth:
         self.tone = np.zeros((2, len(reach)))
         """The frequency and the acceleration of the probe's tone, which is no oscillation."""
         self._planned = self._jolt = np.zeros(len(reach))
+        self._ripples = [Ripple() for _ in reach]
         self.restart(settings)
 
     def restart(self, settings: ControllerSettings) -> None:
@@ -55,6 +58,8 @@ class Bandwidth:
         self._recovery = np.full(len(self.reach), _RECOVERY)
         self.interrupt()
         self._settled_at, self._forced = [-math.inf] * len(self.reach), [False] * len(self.reach)
+        self._causes: dict[int, Oscillation] = {}
+        """The swing that set each joint's ceiling."""
         self._proved, self._was_moving, self._measured = self._rising.copy(), False, False
 
     def interrupt(self) -> None:
@@ -102,15 +107,18 @@ class Bandwidth:
         self,
         settings: ControllerSettings,
         t: float,
+        position: Array,
         velocity: Array,
         interval: float,
         noise: list[float],
     ) -> BackOff | None:
-        """Take the error of xₙ. Backs off, and says so, if a joint has begun to oscillate."""
+        """Take x₁ and the error of xₙ. Backs off, and says so, if a joint begins to oscillate."""
         found = None
-        for joint, value in enumerate(velocity.tolist()):
-            swing = self._detectors[joint].update(t, value, interval, noise[joint])
-            if not swing or t < self._settled_at[joint] or self._is_forced(settings, joint, swing):
+        for joint, (place, value) in enumerate(zip(position.tolist(), velocity.tolist())):
+            swing = self._detectors[joint].update(t, value, interval, noise[joint], place)
+            if not swing or self._is_ripple(joint, swing) or t < self._settled_at[joint]:
+                continue
+            if self._is_forced(settings, joint, swing):
                 continue
             if self._is_the_loop(settings, joint, swing):
                 latest = self._back_off(settings, t, joint, swing)
@@ -126,22 +134,39 @@ class Bandwidth:
             return BackOff(joint, swing, True)
         safe = 0.5 * min(max(self.value[joint], 0.25 * settings.k_c[joint]), swing.frequency)
         self._rising[joint] = 0.25 * safe
+        size = swing.amplitude * swing.frequency / self.reach[joint]
         if swing.growth < math.inf:  # two swings may yet be a knock
             if was_calm and self._ceiling[joint] < math.inf:
                 self._recovery[joint] *= 4.0
-            self._ceiling[joint] = safe
-        faint = swing.amplitude * swing.frequency < _VIOLENT * self.reach[joint]
-        marginal = faint and swing.growth <= _FAST_GROWTH and was_calm and self.value[joint]
-        return BackOff(joint, swing, not marginal)
+            # One faint swing, before anything is measured, calls for care but proves no limit.
+            unproved = size < _PLAIN and not self._measured and joint not in self._causes
+            self._recovery[joint] = (
+                _CAREFUL_RISE if unproved else max(self._recovery[joint], _RECOVERY)
+            )
+            self._ceiling[joint], self._causes[joint] = safe, swing
+        faint = size < _VIOLENT and swing.growth <= _FAST_GROWTH
+        return BackOff(joint, swing, not (faint and was_calm and self.value[joint]))
+
+    def _is_ripple(self, joint: int, swing: Oscillation) -> bool:
+        """The observer is a ripple's cure and not its cause, so the ceiling it set is lifted."""
+        ripple = self._ripples[joint]
+        if swing.growth < math.inf:
+            ripple.observe(swing)
+            if joint in self._causes and ripple.evidence(self._causes[joint]) >= _CONVINCING:
+                self._ceiling[joint] = math.inf
+                del self._causes[joint]
+        size = swing.amplitude * swing.frequency / self.reach[joint]
+        if size < _PLAIN and swing.growth <= _FAST_GROWTH:  # it does no harm while we find out
+            return ripple.evidence(swing) > -_CONVINCING
+        return bool(size < _VIOLENT and ripple.evidence(swing) >= _CONVINCING)
 
     def _is_forced(self, settings: ControllerSettings, joint: int, swing: Oscillation) -> bool:
-        """A slow swing that outlasts a back-off comes from outside, as cogging does.
-
-        The observer is then the cure and not the cause, so its ceiling is lifted.
-        """
-        if swing.frequency > _SLOW * settings.bandwidth[joint] or swing.growth == math.inf:
+        """A slow swing that outlasts its back-off comes from outside, and lifts the ceiling too."""
+        slow = _SLOW * settings.bandwidth[joint]
+        if swing.frequency > slow or swing.growth == math.inf:
             return False
-        if self._ceiling[joint] < math.inf and self.value[joint] < 0.5 * settings.k_c[joint]:
+        outlasts = joint in self._causes and self._causes[joint].frequency <= slow
+        if outlasts and self.value[joint] < 0.5 * settings.k_c[joint]:
             self._ceiling[joint], self._forced[joint] = math.inf, True
         return self._forced[joint]
 

@@ -97,7 +97,7 @@ class ObserverLoop:
             self._measured = raw + sensors.lag * desired[:, 2]
             velocity = self._fusion.update(tracking.error[:, 0], self._measured, interval)
         if sensors.windows:
-            self._watch(elapsed, velocity, interval)
+            self._watch(elapsed, desired[:, 0] + tracking.error[:, 0], velocity, interval)
         self.observer.update(velocity, self.inertia, interval)
         self._tone = self._amplitude * np.sin(self.probe.frequency * elapsed)
         self._speed = np.abs(desired[:, 1])
@@ -131,9 +131,11 @@ class ObserverLoop:
         self.observer.hand_over(offset)
         return effort - offset
 
-    def _watch(self, elapsed: float, velocity: Array, interval: float) -> None:
+    def _watch(self, elapsed: float, position: Array, velocity: Array, interval: float) -> None:
         settings, before = self.settings, self.bandwidth.value
-        if found := self.bandwidth.watch(settings, elapsed, velocity, interval, self._noise):
+        if found := self.bandwidth.watch(
+            settings, elapsed, position, velocity, interval, self._noise
+        ):
             joint, swing, alarming = found
             detail = f"at {swing.frequency / (2.0 * math.pi):.0f} Hz"
             if before[joint] and settings.observer_bandwidth is None:

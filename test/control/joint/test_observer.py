@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks import stability
-from benchmarks.classical import TUNINGS, tuned
+from benchmarks.classical import TUNINGS, Observer, tuned
 from benchmarks.flawed import TRUE_INERTIA, flawed
 from benchmarks.trial import exact_reference, trial
 from gp_felin_ros import Controller
@@ -92,6 +92,12 @@ def test_flawed_joints_beat_the_best_classical_tuning(name):
         {"late_delay": 8, "late_delay_time": 8.3},
         {"jitter": 0.01, "loss": 0.05},
         {"resonance": 40, "resonance_damping": 0.2, "sensor_side": "link"},
+        {
+            "inertia": TRUE_INERTIA / 3,
+            "resonance": 5,
+            "resonance_damping": 0.2,
+            "sensor_side": "link",
+        },
     ],
     ids=str,
 )
@@ -108,6 +114,20 @@ def test_it_backs_off_and_says_so_when_the_delay_grows():
     assert "backed off from" in run.controller.take_warnings()["oscillation"]
 
 
+@pytest.mark.parametrize("period", [0.05, 0.1])
+def test_cogging_is_not_taken_for_an_oscillation(period):
+    scenario = flawed("none", ripple=0.4, ripple_period=period, seed=1, duration=12)
+    ours, peer = trial(scenario), trial(scenario, Observer(scenario.controller, 150))
+    assert not ours.controller.take_warnings()
+    assert ours.rms(5, 12) < peer.rms(5, 12)
+
+
+def test_one_faint_swing_at_the_start_does_not_leave_the_joint_soft():
+    scenario = flawed("none", ripple=1.0, ripple_period=0.3, duration=12)
+    ours, peer = trial(scenario), trial(scenario, Observer(scenario.controller, 150))
+    assert ours.rms(7, 12) < peer.rms(7, 12)
+
+
 @pytest.mark.parametrize(("growth", "alarms"), [(1.1, [False, True]), (2.0, [True, True])])
 def test_a_faint_slow_growing_swing_alarms_only_if_the_back_off_does_not_end_it(growth, alarms):
     settings, frequency, found = flawed("none").controller, 240.0, []
@@ -115,7 +135,7 @@ def test_a_faint_slow_growing_swing_alarms_only_if_the_back_off_does_not_end_it(
     bandwidth.value = np.array([150.0])
     for t in np.arange(0.0, 0.3, 0.002):
         swing = 0.02 * growth ** (frequency * t / (2 * np.pi)) * np.sin([frequency * t])
-        found.append(bandwidth.watch(settings, t, swing, 0.002, [1e-4]))
+        found.append(bandwidth.watch(settings, t, np.zeros(1), swing, 0.002, [1e-4]))
     assert [each.alarming for each in found if each][:2] == alarms
 
 
