@@ -20,6 +20,7 @@ _NOTICEABLE, _PLAIN, _VIOLENT = 0.015, 0.05, 0.15  # a swing's acceleration, ove
 _FAST_GROWTH = 1.4  # in a period; less means that the loop is only just unstable
 _CURED = 5.0  # s of calm after which a back-off has worked
 _SLOW = 0.75  # of k_c + λ; PD alone is unstable only above this
+_GAINLESS = 4.0  # of the crossover; a sudden swing above this is a knock
 _CONVINCING = 2  # swings that speak for a ripple, or against one
 _ECHO = 8.0  # the most by which a stable loop amplifies the probe's tone
 
@@ -181,10 +182,13 @@ class Bandwidth:
         )
         size = (swing.amplitude * swing.frequency - echo) / self.reach[joint]
         crossover = settings.bandwidth[joint] + 0.6 * self.value[joint]
-        if swing.growth == math.inf and self.value[joint] < settings.bandwidth[joint]:
-            return False  # so slow an observer cannot drive a swing up so fast
-        slowest = settings.bandwidth[joint] * (1.0 if swing.growth == math.inf else 0.33)
+        if swing.growth == math.inf:  # only a quick observer, where it has gain, triples a swing
+            quick = self.value[joint] >= settings.bandwidth[joint]
+            if not (quick and settings.bandwidth[joint] < swing.frequency < _GAINLESS * crossover):
+                return False
         plain = _PLAIN if self._measured else _NOTICEABLE
         least = plain if swing.growth > _FAST_GROWTH else _VIOLENT
-        least = _NOTICEABLE if swing.frequency > 0.6 * crossover else least
-        return bool(size > least and swing.frequency > slowest)
+        if swing.frequency > 0.6 * crossover:  # a transient also grows at first, but stays small
+            growth = min(swing.growth, 2.0) if 1.0 < swing.growth < math.inf else 1.0
+            least = min(_NOTICEABLE * growth, plain)
+        return bool(size > least and swing.frequency > 0.33 * settings.bandwidth[joint])

@@ -139,6 +139,29 @@ def test_a_faint_slow_growing_swing_alarms_only_if_the_back_off_does_not_end_it(
     assert [each.alarming for each in found if each][:2] == alarms
 
 
+@pytest.mark.parametrize(
+    ("frequency", "sizes", "backs_off"),
+    [
+        pytest.param(100, [0.02, 0.1], True, id="a runaway"),
+        pytest.param(800, [0.06, 0.3], False, id="a knock, as in backlash"),
+        pytest.param(100, [0.01, 0.015, 0.02, 0.03, 0.045], True, id="a growing swing"),
+        pytest.param(100, [0.008, 0.012, 0.017, 0.025, 0.005], False, id="a small transient"),
+    ],
+)
+def test_it_backs_off_only_from_what_the_loop_can_have_caused(frequency, sizes, backs_off):
+    settings, reach = flawed("none").controller, 200.0
+    bandwidth = Bandwidth(settings, np.array([reach]))
+    bandwidth.value, bandwidth._measured = np.array([150.0]), True
+    phases = np.arange(0.0, len(sizes) + 1, 0.1)
+    swings = np.repeat([*sizes, sizes[-1] / 2], 10) * reach / frequency * np.sin(np.pi * phases)
+    half = np.pi / frequency
+    found = [
+        bandwidth.watch(settings, half * phase, np.zeros(1), np.array([swing]), half / 10, [1e-5])
+        for phase, swing in zip(phases, swings)
+    ]
+    assert any(found) == backs_off
+
+
 @pytest.mark.parametrize(("rate", "found"), [(-15.0, False), (0.0, True), (25.0, True)])
 def test_only_swings_that_do_not_die_down_are_an_oscillation(rate, found):
     detector, times = OscillationDetector(), np.arange(200) / 500
