@@ -102,34 +102,38 @@ def samples_in(bag):
         return 0
 
 
-@pytest.mark.parametrize("storage", ["mcap", "sqlite3"])
-def test_a_killed_recorder_and_a_full_disk_leave_readable_bags(graph, tmp_path, cli, storage):
+@pytest.fixture(params=["mcap", "sqlite3"])
+def bag(request, graph, tmp_path):
+    """A recorder for each test: on busy cores Fast DDS can leave a restarted one deaf."""
+    settings = {"joints": ["pendulum"], "bag": str(tmp_path / "bag"), "storage": request.param}
+    graph.start("recorder", settings)
+    return tmp_path / "bag"
+
+
+def test_a_killed_recorder_leaves_a_readable_bag(graph, bag, tmp_path, cli):
     said, states = graph.diagnoses(), start(graph)
-
-    def record(name):
-        graph.start(
-            "recorder", {"joints": ["pendulum"], "bag": str(tmp_path / name), "storage": storage}
-        )
-        until(lambda: samples_in(tmp_path / name) > 100, pause=0.2)
-
-    record("killed")
+    until(lambda: samples_in(bag) > 100, pause=0.2)
     assert said("age of recorder/status")  # the monitor misses only what it has once heard
-    killed_at = states[-1]["time"]
+    killed_at = time.time()
     graph.interrupt("recorder", signal.SIGKILL)
     assert said("on recorder/status for")
-    recording = open_recording(tmp_path / "killed")
-    last_stamp = recording.columns["/controller/state\n\nstamp"][-1] / 1e9
-    assert last_stamp > killed_at - 1.0
+    # By the time of logging: DDS may hold one topic back for seconds, to resend a lost message.
+    assert max(logged for _, logged, _ in read_messages(bag, [])) / 1e9 > killed_at - 1.0
+    assert len(open_recording(bag)["points"].time) > 100
+    assert cli("report", bag, "--out", tmp_path)[0] == 0
+    assert tracks(states)
 
-    record("full")
-    assert said("all topics are live")
+
+def test_a_full_disk_leaves_a_readable_bag(graph, bag):
+    said, states = graph.diagnoses(), start(graph)
+    until(lambda: samples_in(bag) > 100, pause=0.2)
+    assert said("all topics are live", "age of recorder/status")
     # A cap on its file size fails the recorder's writes as a full disk does, without root.
-    cap = 50_000 + max(file.stat().st_size for file in tmp_path.glob("full/*"))
+    cap = 50_000 + max(file.stat().st_size for file in bag.iterdir())
     resource.prlimit(graph.processes["recorder"].pid, resource.RLIMIT_FSIZE, (cap, cap))
     assert said("cannot write the bag", "'active'")
     assert graph.processes["recorder"].wait(20) == 2
-    assert len(open_recording(tmp_path / "full")["points"].time) > 100
-    assert cli("report", tmp_path / "killed", "--out", tmp_path)[0] == 0
+    assert len(open_recording(bag)["points"].time) > 100
     assert tracks(states)
 
 
