@@ -99,7 +99,8 @@ class BaseNode(Node):
         end = time.monotonic() + _UNHURRIED
         while not (BaseNode.stopping or deliver(*publishers) or time.monotonic() > end):
             pass
-        deliver(*publishers, patience=_TWO_HEARTBEATS)
+        if not deliver(*publishers, patience=_TWO_HEARTBEATS):
+            self.get_logger().error("a listener missed the last messages; a bag may lack them")
 
     def run(self) -> None:
         """Work until `stopping`."""

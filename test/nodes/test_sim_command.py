@@ -118,6 +118,14 @@ def test_ctrl_c_or_a_dead_node_ends_all_and_keeps_the_bag(tmp_path, victim):
     assert (tmp_path / "report.html").exists()
 
 
+def starve(pid):
+    """Long enough to lose messages. After a whole second, Fast DDS may cut a link for good."""
+    os.kill(pid, signal.SIGSTOP)
+    time.sleep(0.5)
+    os.kill(pid, signal.SIGCONT)
+    time.sleep(0.01)
+
+
 def test_a_recorder_that_stalls_at_the_end_of_a_run_loses_nothing(tmp_path):
     log = tmp_path / "nodes.log"
     arguments = command("sim", "paper_s2", "--duration", 3, "--real-time", "--out", tmp_path)
@@ -125,10 +133,9 @@ def test_a_recorder_that_stalls_at_the_end_of_a_run_loses_nothing(tmp_path):
         try:
             until(lambda: log.exists() and "]: t=" in log.read_text())
             recorder = node_id(tmp_path, "recorder")
-            os.kill(recorder, signal.SIGSTOP)
-            until(lambda: re.search(r"\]: t=3\.0 s", log.read_text()))
-            time.sleep(1.5)
-            os.kill(recorder, signal.SIGCONT)
+            plant = node_id(tmp_path, "plant")
+            while plant in mentioning(tmp_path) and "]: t=3.0 s" not in log.read_text():
+                starve(recorder)
             assert process.wait(60) == 0
         finally:
             process.kill()
