@@ -70,12 +70,14 @@ def test_each_node_is_killed_and_restarted_and_the_plant_paused(graph, tmp_path)
     assert graph.trigger("save_model").success
     saved = model.read_text()
 
+    assert said("age of joint_states")
     graph.processes["plant"].send_signal(signal.SIGSTOP)
     assert said("fallback effort: no usable state", "nothing on joint_states")
     graph.processes["plant"].send_signal(signal.SIGCONT)
     assert tracks(states)
 
     for node, topic in [("reference", "reference/status"), ("plant", "joint_states")]:
+        assert said(f"age of {topic}")  # the monitor misses only what it has once heard
         graph.interrupt(node, signal.SIGKILL)
         assert said(f"on {topic} for")
         graph.start_scenario(SCENARIO, [node])
@@ -86,7 +88,7 @@ def test_each_node_is_killed_and_restarted_and_the_plant_paused(graph, tmp_path)
     graph.interrupt("monitor", signal.SIGKILL)
     assert tracks(states)
     graph.start_scenario(SCENARIO, ["monitor"])
-    assert said("all topics are live")
+    assert said("all topics are live", "age of controller/status")
     graph.interrupt("controller", signal.SIGKILL)
     assert said("on controller/status for")
     assert model.read_text() == saved
