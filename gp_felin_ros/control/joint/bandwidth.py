@@ -18,6 +18,7 @@ _UNMEASURED_DELAY = 0.004  # s allowed for before the probe has a result
 _RISE, _CAREFUL_RISE, _RECOVERY = 0.3, 2.0, 60.0  # s for each factor of e
 _NOTICEABLE, _PLAIN, _VIOLENT = 0.015, 0.05, 0.15  # a swing's acceleration, over the reach
 _FAST_GROWTH = 1.4  # in a period; less means that the loop is only just unstable
+_SETTLING = 2  # periods that a back-off takes to act
 _CURED = 5.0  # s of calm after which a back-off has worked
 _SLOW = 0.75  # of k_c + λ; PD alone is unstable only above this
 _GAINLESS = 4.0  # of the crossover; a sudden swing above this is a knock
@@ -130,7 +131,7 @@ class Bandwidth:
         self, settings: ControllerSettings, t: float, joint: int, swing: Oscillation
     ) -> BackOff:
         was_calm = t > self._settled_at[joint] + _CURED
-        self._settled_at[joint] = t + 4.0 * math.pi / swing.frequency
+        self._settled_at[joint] = t + _SETTLING * 2.0 * math.pi / swing.frequency
         if settings.observer_bandwidth is not None:
             return BackOff(joint, swing, True)
         safe = 0.5 * min(max(self.value[joint], 0.25 * settings.k_c[joint]), swing.frequency)
@@ -145,7 +146,7 @@ class Bandwidth:
                 _CAREFUL_RISE if unproved else max(self._recovery[joint], _RECOVERY)
             )
             self._ceiling[joint], self._causes[joint] = safe, swing
-        faint = size < _VIOLENT and swing.growth <= _FAST_GROWTH
+        faint = size * max(swing.growth, 1.0) ** _SETTLING < _VIOLENT
         return BackOff(joint, swing, not (faint and was_calm and self.value[joint]))
 
     def _is_ripple(self, joint: int, swing: Oscillation) -> bool:

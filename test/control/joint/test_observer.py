@@ -128,13 +128,21 @@ def test_one_faint_swing_at_the_start_does_not_leave_the_joint_soft():
     assert ours.rms(7, 12) < peer.rms(7, 12)
 
 
-@pytest.mark.parametrize(("growth", "alarms"), [(1.1, [False, True]), (2.0, [True, True])])
-def test_a_faint_slow_growing_swing_alarms_only_if_the_back_off_does_not_end_it(growth, alarms):
+@pytest.mark.parametrize(
+    ("start", "growth", "alarms"),
+    [
+        pytest.param(0.02, 1.1, [False, True], id="faint and slow"),
+        pytest.param(0.008, 1.6, [False, True], id="faint and quick, as in backlash"),
+        pytest.param(0.02, 2.0, [True, True], id="violent within two periods"),
+        pytest.param(0.15, 1.0, [True, True], id="violent already"),
+    ],
+)
+def test_a_faint_swing_alarms_only_if_the_back_off_does_not_end_it(start, growth, alarms):
     settings, frequency, found = flawed("none").controller, 240.0, []
     bandwidth = Bandwidth(settings, np.array([200.0]))
     bandwidth.value = np.array([150.0])
     for t in np.arange(0.0, 0.3, 0.002):
-        swing = 0.02 * growth ** (frequency * t / (2 * np.pi)) * np.sin([frequency * t])
+        swing = start * growth ** (frequency * t / (2 * np.pi)) * np.sin([frequency * t])
         found.append(bandwidth.watch(settings, t, np.zeros(1), swing, 0.002, [1e-4]))
     assert [each.alarming for each in found if each][:2] == alarms
 
