@@ -16,9 +16,9 @@ _IF_COUPLED = 0.55  # joints that move together may have far less inertia than e
 _NOISE_SHARE = 0.025  # of the effort limit
 _UNMEASURED_DELAY = 0.004  # s allowed for before the probe has a result
 _RISE, _CAREFUL_RISE, _RECOVERY = 0.3, 2.0, 60.0  # s for each factor of e
-_NOTICEABLE, _PLAIN, _VIOLENT = 0.015, 0.05, 0.15  # a swing's acceleration, over the reach
+_NOTICEABLE, _PLAIN, VIOLENT = 0.015, 0.05, 0.15  # a swing's acceleration, over the reach
 _FAST_GROWTH = 1.4  # in a period; less means that the loop is only just unstable
-_SETTLING = 2  # periods that a back-off takes to act
+SETTLING = 2  # periods that a back-off takes to act
 _CURED = 5.0  # s of calm after which a back-off has worked
 _SLOW = 0.75  # of k_c + λ; PD alone is unstable only above this
 _GAINLESS = 4.0  # of the crossover; a sudden swing above this is a knock
@@ -30,7 +30,7 @@ class BackOff(NamedTuple):
     joint: int
     swing: Oscillation
     alarming: bool
-    """False for a faint swing that crept up out of calm: the tuning has merely found its limit."""
+    """Whatever its size. A swing that creeps up out of calm may only be the tuning at its limit."""
 
 
 class Bandwidth:
@@ -131,7 +131,7 @@ class Bandwidth:
         self, settings: ControllerSettings, t: float, joint: int, swing: Oscillation
     ) -> BackOff:
         was_calm = t > self._settled_at[joint] + _CURED
-        self._settled_at[joint] = t + _SETTLING * 2.0 * math.pi / swing.frequency
+        self._settled_at[joint] = t + SETTLING * 2.0 * math.pi / swing.frequency
         if settings.observer_bandwidth is not None:
             return BackOff(joint, swing, True)
         safe = 0.5 * min(max(self.value[joint], 0.25 * settings.k_c[joint]), swing.frequency)
@@ -146,8 +146,8 @@ class Bandwidth:
                 _CAREFUL_RISE if unproved else max(self._recovery[joint], _RECOVERY)
             )
             self._ceiling[joint], self._causes[joint] = safe, swing
-        faint = size * max(swing.growth, 1.0) ** _SETTLING < _VIOLENT
-        return BackOff(joint, swing, not (faint and was_calm and self.value[joint]))
+        crept_up = was_calm and swing.growth < math.inf
+        return BackOff(joint, swing, not (crept_up and self.value[joint]))
 
     def _is_ripple(self, joint: int, swing: Oscillation) -> bool:
         """The observer is a ripple's cure and not its cause, so the ceiling it set is lifted."""
@@ -160,7 +160,7 @@ class Bandwidth:
         size = swing.amplitude * swing.frequency / self.reach[joint]
         if size < _PLAIN and swing.growth <= _FAST_GROWTH:  # it does no harm while we find out
             return ripple.evidence(swing) > -_CONVINCING
-        return bool(size < _VIOLENT and ripple.evidence(swing) >= _CONVINCING)
+        return bool(size < VIOLENT and ripple.evidence(swing) >= _CONVINCING)
 
     def _is_forced(self, settings: ControllerSettings, joint: int, swing: Oscillation) -> bool:
         """A slow swing that outlasts its back-off comes from outside, and lifts the ceiling too."""
@@ -188,7 +188,7 @@ class Bandwidth:
             if not (quick and settings.bandwidth[joint] < swing.frequency < _GAINLESS * crossover):
                 return False
         plain = _PLAIN if self._measured else _NOTICEABLE
-        least = plain if swing.growth > _FAST_GROWTH else _VIOLENT
+        least = plain if swing.growth > _FAST_GROWTH else VIOLENT
         if swing.frequency > 0.6 * crossover:  # a transient also grows at first, but stays small
             growth = min(swing.growth, 2.0) if 1.0 < swing.growth < math.inf else 1.0
             least = min(_NOTICEABLE * growth, plain)

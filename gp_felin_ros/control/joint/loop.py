@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.joint.back_off_report import BackOffReport
 from gp_felin_ros.control.joint.bandwidth import Bandwidth
 from gp_felin_ros.control.joint.features import reach
 from gp_felin_ros.control.joint.observer import Observer
@@ -49,6 +50,7 @@ class ObserverLoop:
         """The latest. A new one comes every half span."""
         self.observer = Observer(len(self._sign))
         self.bandwidth.restart(self.settings)
+        self._report = BackOffReport(self._reach * self.settings.inertia)
         self.stages = Stages()
         self.interrupt()
 
@@ -111,6 +113,7 @@ class ObserverLoop:
     def sent(self, elapsed: float, beyond_model: Array) -> None:
         """Take the command, after all limits, less what the model says the reference takes."""
         self.observer.sent(beyond_model)
+        self._report.sent(beyond_model)
         momentum = self._nominal.dot(self._measured)
         self.probe.record(elapsed, momentum, self._sign * self._measured, beyond_model, self._tone)
 
@@ -136,18 +139,24 @@ class ObserverLoop:
         if found := self.bandwidth.watch(
             settings, elapsed, position, velocity, interval, self._noise
         ):
-            joint, swing, alarming = found
+            joint, swing, _ = found
             detail = f"at {swing.frequency / (2.0 * math.pi):.0f} Hz"
             if before[joint] and settings.observer_bandwidth is None:
                 detail += f", so the observer has backed off from {before[joint]:.0f} rad/s"
-            if alarming:
-                self.oscillation = joint, detail
-            else:
-                self.notice = f"{settings.joints[joint]}: a faint oscillation began {detail}"
+            self._report.add(elapsed, found, detail)
             if before[joint]:
                 self.probe.forget()  # the delay may have grown
                 self.observer.settle()
                 self.stages.hurry()
+        if self._report.pending:
+            self._tell(elapsed, interval)
+
+    def _tell(self, elapsed: float, interval: float) -> None:
+        for joint, detail, alarming in self._report.due(elapsed, interval):
+            if alarming:
+                self.oscillation = joint, detail
+            else:
+                self.notice = f"{self.settings.joints[joint]}: a faint oscillation began {detail}"
 
     def _measure(self, elapsed: float, period: float) -> None:
         sensors, probe, due, passed = self.sensors, self.probe, self.stages.due, self.stages.passed
