@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.joint.bandwidth import SETTLING, VIOLENT, BackOff
-from gp_felin_ros.control.joint.ring import Ring
+from gp_felin_ros.control.joint.bandwidth import VIOLENT, BackOff, settling_time
 
-_MEMORY = 512  # samples
+_MEMORY = 512  # the most samples that are looked back on
 
 
 class BackOffReport:
@@ -19,23 +18,23 @@ class BackOffReport:
     """
 
     def __init__(self, effort_limit: Array) -> None:
-        self._limit, self._efforts = effort_limit, Ring(_MEMORY, np.zeros(len(effort_limit)))
+        self._limit = effort_limit
         self.pending: dict[int, tuple[float, BackOff, str]] = {}
         """For each joint that is not yet judged: when it backed off, why, and what to say."""
-
-    def sent(self, effort: Array) -> None:
-        self._efforts.append(effort)
 
     def add(self, t: float, back_off: BackOff, detail: str) -> None:
         self.pending[back_off.joint] = t, back_off, detail
 
-    def due(self, t: float, interval: float) -> list[tuple[int, str, bool]]:
-        """The joint and the words of each that is now judged, and whether it is alarming."""
+    def due(self, t: float, interval: float, efforts: Array) -> list[tuple[int, str, bool]]:
+        """The joint and the words of each that is now judged, and whether it is alarming.
+
+        `efforts` are the latest beyond the model's, one row a sample.
+        """
         judged = []
         for joint, (began, back_off, detail) in list(self.pending.items()):
-            span = SETTLING * 2.0 * math.pi / back_off.swing.frequency
-            efforts = self._efforts.rows[-math.ceil(span / interval) :, joint]
-            violent = 0.5 * np.ptp(efforts) >= VIOLENT * self._limit[joint]
+            span = settling_time(back_off.swing)
+            recent = efforts[-min(math.ceil(span / interval), _MEMORY) :, joint]
+            violent = 0.5 * np.ptp(recent) >= VIOLENT * self._limit[joint]
             if (alarming := bool(back_off.alarming or violent)) or not began <= t < began + span:
                 judged.append((joint, detail, alarming))
                 del self.pending[joint]

@@ -18,12 +18,17 @@ _UNMEASURED_DELAY = 0.004  # s allowed for before the probe has a result
 _RISE, _CAREFUL_RISE, _RECOVERY = 0.3, 2.0, 60.0  # s for each factor of e
 _NOTICEABLE, _PLAIN, VIOLENT = 0.015, 0.05, 0.15  # a swing's acceleration, over the reach
 _FAST_GROWTH = 1.4  # in a period; less means that the loop is only just unstable
-SETTLING = 2  # periods that a back-off takes to act
+_SETTLING = 2  # periods that a back-off takes to act
 _CURED = 5.0  # s of calm after which a back-off has worked
 _SLOW = 0.75  # of k_c + λ; PD alone is unstable only above this
 _GAINLESS = 4.0  # of the crossover; a sudden swing above this is a knock
 _CONVINCING = 2  # swings that speak for a ripple, or against one
 _ECHO = 8.0  # the most by which a stable loop amplifies the probe's tone
+
+
+def settling_time(swing: Oscillation) -> float:
+    """The seconds that a back-off takes to act on this swing."""
+    return _SETTLING * 2.0 * math.pi / swing.frequency
 
 
 class BackOff(NamedTuple):
@@ -131,7 +136,7 @@ class Bandwidth:
         self, settings: ControllerSettings, t: float, joint: int, swing: Oscillation
     ) -> BackOff:
         was_calm = t > self._settled_at[joint] + _CURED
-        self._settled_at[joint] = t + SETTLING * 2.0 * math.pi / swing.frequency
+        self._settled_at[joint] = t + settling_time(swing)
         if settings.observer_bandwidth is not None:
             return BackOff(joint, swing, True)
         safe = 0.5 * min(max(self.value[joint], 0.25 * settings.k_c[joint]), swing.frequency)

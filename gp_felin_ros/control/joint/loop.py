@@ -113,7 +113,6 @@ class ObserverLoop:
     def sent(self, elapsed: float, beyond_model: Array) -> None:
         """Take the command, after all limits, less what the model says the reference takes."""
         self.observer.sent(beyond_model)
-        self._report.sent(beyond_model)
         momentum = self._nominal.dot(self._measured)
         self.probe.record(elapsed, momentum, self._sign * self._measured, beyond_model, self._tone)
 
@@ -152,7 +151,7 @@ class ObserverLoop:
             self._tell(elapsed, interval)
 
     def _tell(self, elapsed: float, interval: float) -> None:
-        for joint, detail, alarming in self._report.due(elapsed, interval):
+        for joint, detail, alarming in self._report.due(elapsed, interval, self.probe.efforts):
             if alarming:
                 self.oscillation = joint, detail
             else:

@@ -70,6 +70,11 @@ class Probe:
         self._times.append(t)
         self._signals.append((momentum, velocity, effort, tone))
 
+    @property
+    def efforts(self) -> Array:
+        """The latest that were recorded, oldest first, shape (samples, joints)."""
+        return self._signals.rows[:, 2]
+
     def listen(self, t: float, lag: Array) -> None:
         """Take in the latest block, if it is time. `lag` is that of the measured xₙ."""
         if t - self._analysed_at < 0.5 * self._span:

@@ -14,15 +14,16 @@ LIMITS = np.array([10.0, 150.0])
 def judged(before, after, alarming=False):
     """The periods until each verdict, and the verdict, as the second joint swings about a load."""
     report, frequency, verdicts = BackOffReport(LIMITS), 2 * np.pi / PERIOD, []
+    efforts = [0.4 * LIMITS]
     for k in range(3 * FOUND):
         t = k * INTERVAL
         if k == FOUND:
             report.add(t, BackOff(1, Oscillation(frequency, 0.02, 1.8, 0.0), alarming), "words")
-        for joint, words, verdict in report.due(t, INTERVAL):
+        for joint, words, verdict in report.due(t, INTERVAL, np.array(efforts)):
             assert (joint, words) == (1, "words")
             verdicts.append(((k - FOUND) * INTERVAL / PERIOD, verdict))
         share = before if k < FOUND else after
-        report.sent(LIMITS * (0.4 + np.array([0.5, share]) * np.sin(frequency * t)))
+        efforts.append(LIMITS * (0.4 + np.array([0.5, share]) * np.sin(frequency * t)))
     return verdicts
 
 

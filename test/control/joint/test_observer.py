@@ -10,6 +10,7 @@ from benchmarks.classical import TUNINGS, Observer, tuned
 from benchmarks.flawed import TRUE_INERTIA, flawed
 from benchmarks.trial import exact_reference, trial
 from gp_felin_ros import Controller
+from gp_felin_ros.control.joint.back_off_report import BackOffReport
 from gp_felin_ros.control.joint.bandwidth import Bandwidth
 from gp_felin_ros.control.joint.oscillation import OscillationDetector
 from gp_felin_ros.control.joint.windows import History
@@ -128,15 +129,27 @@ def test_one_faint_swing_at_the_start_does_not_leave_the_joint_soft():
     assert ours.rms(7, 12) < peer.rms(7, 12)
 
 
-@pytest.mark.parametrize(("start", "growth"), [(0.02, 1.1), (0.008, 1.6), (0.02, 2.0), (0.15, 1.0)])
-def test_a_swing_of_any_size_alarms_if_the_back_off_does_not_end_it(start, growth):
+@pytest.mark.parametrize(
+    ("start", "growth", "alarms"),
+    [
+        pytest.param(0.02, 1.1, [False, True], id="faint and slow"),
+        pytest.param(0.008, 1.6, [False, True], id="faint and quick, as in backlash"),
+        pytest.param(0.02, 2.0, [True, True], id="violent within two periods"),
+        pytest.param(0.15, 1.0, [True, True], id="violent already"),
+    ],
+)
+def test_a_faint_swing_alarms_only_if_the_back_off_does_not_end_it(start, growth, alarms):
     settings, frequency, found = flawed("none").controller, 240.0, []
     bandwidth = Bandwidth(settings, np.array([200.0]))
     bandwidth.value = np.array([150.0])
+    report, efforts = BackOffReport(np.array([200.0])), []
     for t in np.arange(0.0, 0.3, 0.002):
         swing = start * growth ** (frequency * t / (2 * np.pi)) * np.sin([frequency * t])
-        found.append(bandwidth.watch(settings, t, np.zeros(1), swing, 0.002, [1e-4]))
-    assert [each.alarming for each in found if each][:2] == [False, True]
+        efforts.append(frequency * swing)  # of a unit inertia
+        found += report.due(t, 0.002, np.array(efforts))
+        if back_off := bandwidth.watch(settings, t, np.zeros(1), swing, 0.002, [1e-4]):
+            report.add(t, back_off, "")
+    assert [alarming for *_, alarming in found][:2] == alarms
 
 
 @pytest.mark.parametrize(
