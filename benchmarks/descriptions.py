@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import in_parallel, table
-from gp_felin_ros.control.description import is_description
+from gp_felin_ros.description import is_description
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.files import resolve
 from gp_felin_ros.sim.loop import Simulation

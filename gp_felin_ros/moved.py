@@ -9,13 +9,47 @@ from typing import Any
 
 MOVED = {
     "control.clock": "robot.clock",
+    "control.description": "description",
+    "control.description.macros": "description.macros",
+    "control.description.mjcf": "description.mjcf",
+    "control.description.reading": "description.reading",
+    "control.description.tree": "description.tree",
+    "control.description.urdf": "description.urdf",
+    "control.draft": "control.paper.staged_update",
+    "control.forgetting": "control.paper.forgetting",
+    "control.guards.consistency": "control.joint.safety.consistency",
+    "control.guards.detours": "control.detours",
+    "control.guards.motion": "control.motion_limits",
+    "control.guards.protection": "control.joint.safety.protection",
+    "control.guards.reading": "control.joint.safety.reading",
+    "control.guards.response": "control.joint.safety.response",
+    "control.guards.troubles": "control.joint.safety.troubles",
+    "control.guards.velocity": "control.joint.safety.velocity",
+    "control.joint.changes": "control.joint.model.changes",
+    "control.joint.features": "control.joint.model.features",
+    "control.joint.learner": "control.joint.model.learner",
+    "control.joint.loop": "control.joint.feedback.loop",
+    "control.joint.observer": "control.joint.feedback.observer",
+    "control.joint.oscillation": "control.joint.feedback.oscillation",
+    "control.joint.probe": "control.joint.feedback.probe",
+    "control.joint.ratings": "control.joint.model.ratings",
+    "control.joint.rigid_body": "control.joint.model.rigid_body",
+    "control.joint.ring": "control.joint.feedback.ring",
+    "control.joint.sensors": "control.joint.feedback.sensors",
+    "control.joint.stages": "control.joint.feedback.stages",
+    "control.joint.storage": "control.joint.model.storage",
+    "control.joint.windows": "control.joint.feedback.windows",
+    "control.joint_model": "control.joint.model",
     "control.joint_states": "robot.joint_states",
+    "control.learner": "control.paper.learner",
+    "control.models": "control.paper.models",
+    "control.priors": "control.paper.priors",
+    "control.refit": "control.paper.refit",
+    "control.residuals": "control.triggers",
+    "control.staged_update": "control.paper.staged_update",
     "control.supervisor": "robot.supervisor",
     "control.trajectory": "robot.trajectory",
-    "control.joint_model": "control.joint.model",
-    "control.draft": "control.staged_update",
-    "control.residuals": "control.triggers",
-    "control.urdf": "control.joint.rigid_body",
+    "control.urdf": "control.joint.model.rigid_body",
     "experiments.bag_reader": "recordings.bag_reader",
     "experiments.bag_recording": "recordings.bag_recording",
     "experiments.bag_writer": "recordings.bag_writer",
@@ -41,13 +75,14 @@ MOVED = {
 """Old name → new name, within the package."""
 
 _PREFIX = f"{__package__}."
+_EMPTIED = (_PREFIX + "experiments", _PREFIX + "control.guards")  # all their modules have moved
 
 
 class _Aliases(MetaPathFinder, Loader):
     """Gives the new module itself under the old name, so that both see the same objects."""
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if name == _PREFIX + "experiments":  # now empty, but for its modules' old names
+        if name in _EMPTIED:
             return ModuleSpec(name, None, is_package=True)
         moved = name.startswith(_PREFIX) and name.removeprefix(_PREFIX) in MOVED
         return ModuleSpec(name, self) if moved else None
@@ -58,4 +93,5 @@ class _Aliases(MetaPathFinder, Loader):
 
 
 def install() -> None:
-    sys.meta_path.append(_Aliases())
+    # First, or the modules of a package that has moved would be loaded again under its old name.
+    sys.meta_path.insert(0, _Aliases())

@@ -19,6 +19,7 @@ from gp_felin_ros.moved import MOVED
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     "gp",
+    "description",
     "control",
     "robot",
     "configuration",
@@ -66,7 +67,7 @@ def test_what_runs_beside_a_robot_loads_no_simulation_bag_or_report():
     ]
 
 
-@pytest.mark.parametrize("layer", ["gp", "control", "robot"])
+@pytest.mark.parametrize("layer", ["gp", "description", "control", "robot"])
 def test_the_core_needs_numpy_and_scipy_alone(layer):
     used = {name.partition(".")[0] for name in imports(layer)} - set(sys.stdlib_module_names)
     assert used <= {"gp_felin_ros", "numpy", "scipy"}
@@ -95,7 +96,7 @@ def test_each_import_is_declared_and_ros_needs_no_pip():
 
 @pytest.mark.parametrize("old", MOVED)
 def test_moved_modules_keep_their_import_paths(old):
-    if "urdf" in old:
+    if old.endswith(("control.urdf", "rigid_body", "ratings")):
         pytest.importorskip("pinocchio")
     new, (package, _, name) = import_module(f"gp_felin_ros.{MOVED[old]}"), old.rpartition(".")
     assert import_module(f"gp_felin_ros.{old}") is new

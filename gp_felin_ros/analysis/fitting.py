@@ -13,9 +13,9 @@ from gp_felin_ros.analysis.training import Training
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control import model_file
 from gp_felin_ros.control.derivative import white_noise
-from gp_felin_ros.control.description.macros import has_macros
-from gp_felin_ros.control.joint.model import JointProcess
+from gp_felin_ros.control.joint.model.process import JointProcess
 from gp_felin_ros.control.settings import ControllerSettings
+from gp_felin_ros.description.macros import has_macros
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.files import read_xml, resolve
 from gp_felin_ros.recordings.recording import Recording
@@ -156,7 +156,7 @@ def _provisional(asked: ControllerSettings, log: Log, windows: Windows) -> Contr
     """Settings whose scales suit the log."""
     from_log = {"effort_limit": _rounded(np.abs(log.efforts).max(axis=0))}
     if asked.described:
-        from gp_felin_ros.control.joint.ratings import completed, stated
+        from gp_felin_ros.control.joint.model.ratings import completed, stated
 
         rated = completed(asked)
         scales = {

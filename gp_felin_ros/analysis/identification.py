@@ -9,7 +9,7 @@ import numpy as np
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.derivative import Measurement
-from gp_felin_ros.control.joint.windows import cut
+from gp_felin_ros.control.joint.feedback.windows import cut
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.recordings.recording import Recording
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gp_felin_ros.arrays import Array, rms
-from gp_felin_ros.control.guards.troubles import Trouble
+from gp_felin_ros.control.joint.safety.troubles import Trouble
 from gp_felin_ros.control.triggers import CAUSES
 from gp_felin_ros.recordings.recording import Recording
 from gp_felin_ros.robot.health import BROKEN_SHARE

@@ -8,8 +8,8 @@ import numpy as np
 from gp_felin_ros.analysis.identification import DELAYS, Windows
 from gp_felin_ros.analysis.regression import Posterior, Regression, correlation_length
 from gp_felin_ros.arrays import Array, rms
-from gp_felin_ros.control.joint.features import FORCE
-from gp_felin_ros.control.joint.model import JointModel, JointProcess
+from gp_felin_ros.control.joint.model.features import FORCE
+from gp_felin_ros.control.joint.model.process import JointModel, JointProcess
 from gp_felin_ros.control.settings import ControllerSettings
 
 _FREE = 30.0  # times its usual prior: a physical weight is then the log's to decide

@@ -19,7 +19,7 @@ from gp_felin_ros.cli.init import changes_of, file_name
 from gp_felin_ros.cli.processes import isolated_environment, start_node, stop
 from gp_felin_ros.configuration.parameter_file import write_parameters
 from gp_felin_ros.configuration.system import NODES, override
-from gp_felin_ros.control.description import is_description
+from gp_felin_ros.description import is_description
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.files import resolve, write_atomically
 from gp_felin_ros.recordings import simulation_bag

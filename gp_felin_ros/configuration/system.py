@@ -11,8 +11,8 @@ from gp_felin_ros.configuration.settings import (
     RecorderSettings,
     ReferenceSettings,
 )
-from gp_felin_ros.control.description import is_description
 from gp_felin_ros.control.settings import ROBOT_SETTINGS, ControllerSettings
+from gp_felin_ros.description import is_description
 from gp_felin_ros.errors import InputError, ParameterError
 from gp_felin_ros.files import share_directory
 from gp_felin_ros.parameters import SystemSettings, suggestion

@@ -7,15 +7,15 @@ import numpy as np
 
 from gp_felin_ros.arrays import Array, Reference
 from gp_felin_ros.control.derivative import Differentiator
-from gp_felin_ros.control.joint.learner import JointLearner
-from gp_felin_ros.control.joint.loop import ObserverLoop
-from gp_felin_ros.control.joint.model import JointModel
-from gp_felin_ros.control.joint.stages import WINDOW
-from gp_felin_ros.control.joint.windows import History
+from gp_felin_ros.control.joint.feedback.loop import ObserverLoop
+from gp_felin_ros.control.joint.feedback.stages import WINDOW
+from gp_felin_ros.control.joint.feedback.windows import History
+from gp_felin_ros.control.joint.model.learner import JointLearner
+from gp_felin_ros.control.joint.model.process import JointModel
 from gp_felin_ros.control.law import Tracking
-from gp_felin_ros.control.learner import Event, Learner, SampleContext
 from gp_felin_ros.control.limits import Fade, Limits
-from gp_felin_ros.control.models import KnownGain, LearnedGain, Solution
+from gp_felin_ros.control.paper.learner import Event, Learner, SampleContext
+from gp_felin_ros.control.paper.models import KnownGain, LearnedGain, Solution
 from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.control.step import Efforts, LoopSignals
 from gp_felin_ros.control.triggers import EVENT_TRIGGERS, Schedule

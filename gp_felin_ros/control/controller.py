@@ -14,14 +14,14 @@ from numpy.typing import ArrayLike
 from gp_felin_ros.arrays import Array, Reference
 from gp_felin_ros.control import model_file
 from gp_felin_ros.control.compensation import Compensation, SampleTime
-from gp_felin_ros.control.guards.detours import Braking
-from gp_felin_ros.control.guards.motion import MotionLimits
-from gp_felin_ros.control.guards.protection import Protection
-from gp_felin_ros.control.joint.features import reach
+from gp_felin_ros.control.detours import Braking
+from gp_felin_ros.control.joint.model.features import reach
+from gp_felin_ros.control.joint.safety.protection import Protection
 from gp_felin_ros.control.law import Tracking, TrackingLaw
-from gp_felin_ros.control.learner import Event, Learner
 from gp_felin_ros.control.limits import Limits
-from gp_felin_ros.control.models import Solution
+from gp_felin_ros.control.motion_limits import MotionLimits
+from gp_felin_ros.control.paper.learner import Event, Learner
+from gp_felin_ros.control.paper.models import Solution
 from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.control.step import Step
 from gp_felin_ros.errors import InputError
@@ -42,7 +42,7 @@ class Controller:
 
     def __init__(self, settings: ControllerSettings, executor: Executor | None = None) -> None:
         if settings.described:
-            from gp_felin_ros.control.joint.ratings import completed
+            from gp_felin_ros.control.joint.model.ratings import completed
 
             settings = completed(settings)
         self.settings, self._shape = settings, (len(settings.joints), settings.order)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.guards.motion import MotionLimits
+from gp_felin_ros.control.motion_limits import MotionLimits
 from gp_felin_ros.control.settings import ControllerSettings
 
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.joint import storage
-from gp_felin_ros.control.joint.model import JointModel, JointProcess
+from gp_felin_ros.control.joint.model import storage
+from gp_felin_ros.control.joint.model.process import JointModel, JointProcess
 from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.files import open_text, write_atomically

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.description import Description, parse_text, read_file
+from gp_felin_ros.description import Description, parse_text, read_file
 from gp_felin_ros.errors import ParameterError
 from gp_felin_ros.gp.bounds import BETA_RULES
 from gp_felin_ros.gp.kernels import FAMILIES

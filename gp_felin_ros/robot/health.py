@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gp_felin_ros.arrays import Array, rms
-from gp_felin_ros.control.guards.troubles import Trouble
+from gp_felin_ros.control.joint.safety.troubles import Trouble
 from gp_felin_ros.parameters import POSITIVE, SystemSettings, parameter
 
 OK, WARN, ERROR, STALE = range(4)

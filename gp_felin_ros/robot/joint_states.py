@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.guards.velocity import VelocityEstimator
+from gp_felin_ros.control.joint.safety.velocity import VelocityEstimator
 from gp_felin_ros.control.settings import ControllerSettings
 
 _TURN = 2.0 * math.pi

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.guards.detours import JOINING_SPEED
+from gp_felin_ros.control.detours import JOINING_SPEED
 from gp_felin_ros.control.settings import ControllerSettings
 
 _CLOSING = 0.1  # s: the time constant with which a gap to the target closes

@@ -6,7 +6,7 @@ import numpy as np
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.controller import Controller
-from gp_felin_ros.control.guards.detours import JOINING_SPEED
+from gp_felin_ros.control.detours import JOINING_SPEED
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.robot.curve import Curve, interpolate
 from gp_felin_ros.robot.feasibility import check_pace, check_positions

@@ -13,14 +13,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.guards.troubles import Trouble
+from gp_felin_ros.control.joint.safety.troubles import Trouble
 from gp_felin_ros.control.step import Step
 from gp_felin_ros.control.triggers import CAUSES
 from gp_felin_ros.robot.joint_states import Sample, entry_name
 
 if TYPE_CHECKING:  # these bring in SciPy, which would double the other nodes' start-up time
     from gp_felin_ros.control.controller import Controller
-    from gp_felin_ros.control.learner import Event
+    from gp_felin_ros.control.paper.learner import Event
 
 JOINT_STATE = "sensor_msgs/msg/JointState"
 STRING = "std_msgs/msg/String"

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.guards.detours import JOINING_SPEED, PEAK_OVER_MEAN_SPEED
+from gp_felin_ros.control.detours import JOINING_SPEED, PEAK_OVER_MEAN_SPEED
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.robot.curve import Curve, interpolate
 from gp_felin_ros.robot.jobs import BLOCK, finish

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.guards.detours import PEAK_OVER_MEAN_SPEED
-from gp_felin_ros.control.joint.ratings import holding_efforts, poses, slides, stated
-from gp_felin_ros.control.joint.rigid_body import Links
+from gp_felin_ros.control.detours import PEAK_OVER_MEAN_SPEED
+from gp_felin_ros.control.joint.model.ratings import holding_efforts, poses, slides, stated
+from gp_felin_ros.control.joint.model.rigid_body import Links
 from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.errors import InputError
 

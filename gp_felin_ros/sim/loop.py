@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from gp_felin_ros.control.controller import Controller
-from gp_felin_ros.control.description import read_file
-from gp_felin_ros.control.learner import Event
+from gp_felin_ros.control.paper.learner import Event
+from gp_felin_ros.description import read_file
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.robot.joint_states import Sample
 from gp_felin_ros.robot.supervisor import Request, Supervisor

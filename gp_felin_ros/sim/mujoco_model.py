@@ -3,7 +3,7 @@
 from typing import Any
 
 from gp_felin_ros.configuration.settings import PlantSettings
-from gp_felin_ros.control.description import Description, read_file
+from gp_felin_ros.description import Description, read_file
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.files import resolve
 from gp_felin_ros.optional import require

@@ -19,8 +19,8 @@ from gp_felin_ros.configuration.system import (
     robot_parameters,
     shipped,
 )
-from gp_felin_ros.control.description import is_description
 from gp_felin_ros.control.settings import ControllerSettings
+from gp_felin_ros.description import is_description
 from gp_felin_ros.errors import ParameterError
 
 __all__ = [

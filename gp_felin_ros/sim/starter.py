@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from gp_felin_ros.configuration.parameter_file import yaml_value
-from gp_felin_ros.control.description import Description, read_file
-from gp_felin_ros.control.joint.ratings import (
+from gp_felin_ros.control.joint.model.ratings import (
     completed,
     error_limits,
     ratings,
     rounded,
     stated,
 )
-from gp_felin_ros.control.joint.rigid_body import links_of
+from gp_felin_ros.control.joint.model.rigid_body import links_of
 from gp_felin_ros.control.settings import ControllerSettings
+from gp_felin_ros.description import Description, read_file
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.files import resolve
 from gp_felin_ros.sim.choreography import MOVE_TIME, choose_box

@@ -7,7 +7,7 @@ import pytest
 
 from gp_felin_ros import Controller
 from gp_felin_ros.configuration.system import robot_parameters
-from gp_felin_ros.control.description import parse_text, read_file
+from gp_felin_ros.description import parse_text, read_file
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.robot.supervisor import Supervisor
 from gp_felin_ros.sim.loop import Simulation

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from benchmarks.light_rig import Beside, closed_loop
 from benchmarks.rigs import Outcome, rig
-from gp_felin_ros.control.forgetting import forget
-from gp_felin_ros.control.refit import Refitter
-from gp_felin_ros.control.staged_update import StagedUpdate, finish
+from gp_felin_ros.control.paper.forgetting import forget
+from gp_felin_ros.control.paper.refit import Refitter
+from gp_felin_ros.control.paper.staged_update import StagedUpdate, finish
 from gp_felin_ros.gp.hyperparameters import Hyperparameters, Prior
 from gp_felin_ros.gp.kernels import Stationary
 from gp_felin_ros.gp.posterior import GaussianProcess

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.joint.oscillation import Oscillation, OscillationDetector
-from gp_felin_ros.control.joint.probe import Timing
+from gp_felin_ros.control.joint.feedback.oscillation import Oscillation, OscillationDetector
+from gp_felin_ros.control.joint.feedback.probe import Timing
 from gp_felin_ros.control.joint.ripple import Ripple
 from gp_felin_ros.control.settings import ControllerSettings
 

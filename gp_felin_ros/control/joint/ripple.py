@@ -6,7 +6,7 @@ which is how far the joint goes in one period.
 
 from collections import deque
 
-from gp_felin_ros.control.joint.oscillation import Oscillation
+from gp_felin_ros.control.joint.feedback.oscillation import Oscillation
 
 _ALIKE = 1.2  # the ratio within which two frequencies or two wavelengths count as one
 _MEMORY = 64  # swings; a few moves

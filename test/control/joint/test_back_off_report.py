@@ -5,7 +5,7 @@ from benchmarks.flawed import TRUE_INERTIA, flawed
 from benchmarks.trial import trial
 from gp_felin_ros.control.joint.back_off_report import BackOffReport
 from gp_felin_ros.control.joint.bandwidth import BackOff
-from gp_felin_ros.control.joint.oscillation import Oscillation
+from gp_felin_ros.control.joint.feedback.oscillation import Oscillation
 
 INTERVAL, PERIOD, FOUND = 0.002, 0.04, 100
 LIMITS = np.array([10.0, 150.0])

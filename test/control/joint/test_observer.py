@@ -12,8 +12,8 @@ from benchmarks.trial import exact_reference, trial
 from gp_felin_ros import Controller
 from gp_felin_ros.control.joint.back_off_report import BackOffReport
 from gp_felin_ros.control.joint.bandwidth import Bandwidth
-from gp_felin_ros.control.joint.oscillation import OscillationDetector
-from gp_felin_ros.control.joint.windows import History
+from gp_felin_ros.control.joint.feedback.oscillation import OscillationDetector
+from gp_felin_ros.control.joint.feedback.windows import History
 from gp_felin_ros.sim.plant import Plant
 from gp_felin_ros.sim.scenario import Scenario
 

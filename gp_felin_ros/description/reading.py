@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from gp_felin_ros.control.description.macros import expand, has_macros
-from gp_felin_ros.control.description.tree import Description
-from gp_felin_ros.control.description.urdf import from_urdf
+from gp_felin_ros.description.macros import expand, has_macros
+from gp_felin_ros.description.tree import Description
+from gp_felin_ros.description.urdf import from_urdf
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.files import MOST_XML, parse_xml, read_xml, resolve
 
@@ -26,7 +26,7 @@ def read_file(name: str, xacro_args: Sequence[str] = ()) -> Description:
     root = read_xml(path)
     try:
         if root.tag == "mujoco":
-            from gp_felin_ros.control.description.mjcf import from_mjcf
+            from gp_felin_ros.description.mjcf import from_mjcf
 
             return from_mjcf(path)
         if has_macros(root):

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.joint.features import FORCE, FORCE_RATE
-from gp_felin_ros.control.joint.model import Example, JointModel, JointProcess
+from gp_felin_ros.control.joint.model.features import FORCE, FORCE_RATE
+from gp_felin_ros.control.joint.model.process import Example, JointModel, JointProcess
 from gp_felin_ros.gp.posterior import GaussianProcess
 
 _OLD_SLIP_SPEEDS = 3  # version 1 had the first three of today's

@@ -7,12 +7,12 @@ import numpy as np
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.joint.back_off_report import BackOffReport
 from gp_felin_ros.control.joint.bandwidth import Bandwidth
-from gp_felin_ros.control.joint.features import reach
-from gp_felin_ros.control.joint.observer import Observer
-from gp_felin_ros.control.joint.probe import Probe
-from gp_felin_ros.control.joint.sensors import Sensors, VelocityFusion
-from gp_felin_ros.control.joint.stages import LISTEN, TIME, TUNE, WINDOW, Stages
-from gp_felin_ros.control.joint.windows import History, Window
+from gp_felin_ros.control.joint.feedback.observer import Observer
+from gp_felin_ros.control.joint.feedback.probe import Probe
+from gp_felin_ros.control.joint.feedback.sensors import Sensors, VelocityFusion
+from gp_felin_ros.control.joint.feedback.stages import LISTEN, TIME, TUNE, WINDOW, Stages
+from gp_felin_ros.control.joint.feedback.windows import History, Window
+from gp_felin_ros.control.joint.model.features import reach
 from gp_felin_ros.control.law import Tracking
 from gp_felin_ros.control.settings import ControllerSettings
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.joint.rigid_body import Links, links_of
+from gp_felin_ros.control.joint.model.rigid_body import Links, links_of
 from gp_felin_ros.control.settings import ControllerSettings
 
 _SPIN_UP = 0.005

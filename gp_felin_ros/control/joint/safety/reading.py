@@ -2,7 +2,7 @@
 
 import math
 
-from gp_felin_ros.control.guards.velocity import VelocityCheck, VelocityEstimator
+from gp_felin_ros.control.joint.safety.velocity import VelocityCheck, VelocityEstimator
 
 _LEAST_JUMP = 0.01  # rad or m
 _LEAST_MOTION = 3e-4  # rad or m that count as having moved, however fine the encoder

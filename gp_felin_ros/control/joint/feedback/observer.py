@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.joint.ring import Ring
+from gp_felin_ros.control.joint.feedback.ring import Ring
 
 _ROWS = 256
 _SLOPE_GAIN, _SLOPE_LEAK, _SMOOTHING = 0.25, 0.07, 2.5  # κ, γ and ρ below

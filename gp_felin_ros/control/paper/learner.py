@@ -9,12 +9,12 @@ import numpy as np
 
 from gp_felin_ros.arrays import Array, Reference
 from gp_felin_ros.control.derivative import Differentiator, Measurement
-from gp_felin_ros.control.forgetting import forget, most_influential
-from gp_felin_ros.control.models import Model, Solution
-from gp_felin_ros.control.priors import build_prior
-from gp_felin_ros.control.refit import Refitter
+from gp_felin_ros.control.paper.forgetting import forget, most_influential
+from gp_felin_ros.control.paper.models import Model, Solution
+from gp_felin_ros.control.paper.priors import build_prior
+from gp_felin_ros.control.paper.refit import Refitter
+from gp_felin_ros.control.paper.staged_update import Staged, StagedUpdate, finish
 from gp_felin_ros.control.settings import ControllerSettings
-from gp_felin_ros.control.staged_update import Staged, StagedUpdate, finish
 from gp_felin_ros.control.triggers import CAUSES, SURPRISE, Schedule, outgrown
 from gp_felin_ros.gp.bounds import BETA_RULES
 from gp_felin_ros.gp.posterior import Example, GaussianProcess

@@ -6,13 +6,13 @@ import numpy as np
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.compensation import Compensation
-from gp_felin_ros.control.guards.consistency import GIVING_WAY, SILENT, Consistency
-from gp_felin_ros.control.guards.detours import Offset
-from gp_felin_ros.control.guards.motion import Breach
-from gp_felin_ros.control.guards.troubles import Trouble
-from gp_felin_ros.control.joint.features import reach
-from gp_felin_ros.control.joint.stages import WINDOW
+from gp_felin_ros.control.detours import Offset
+from gp_felin_ros.control.joint.feedback.stages import WINDOW
+from gp_felin_ros.control.joint.model.features import reach
+from gp_felin_ros.control.joint.safety.consistency import GIVING_WAY, SILENT, Consistency
+from gp_felin_ros.control.joint.safety.troubles import Trouble
 from gp_felin_ros.control.law import Tracking, TrackingLaw
+from gp_felin_ros.control.motion_limits import Breach
 from gp_felin_ros.control.settings import ControllerSettings
 
 _MOST_PULL = 0.25  # of the effort limit, that the position error may then ask for

@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.guards.reading import Reading
-from gp_felin_ros.control.guards.response import Hold, Runaway, clear_error
-from gp_felin_ros.control.guards.troubles import Trouble
-from gp_felin_ros.control.joint.features import reach
+from gp_felin_ros.control.joint.model.features import reach
+from gp_felin_ros.control.joint.safety.reading import Reading
+from gp_felin_ros.control.joint.safety.response import Hold, Runaway, clear_error
+from gp_felin_ros.control.joint.safety.troubles import Trouble
 from gp_felin_ros.control.law import Tracking
 from gp_felin_ros.control.settings import ControllerSettings
 

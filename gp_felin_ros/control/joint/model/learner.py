@@ -7,12 +7,12 @@ import numpy as np
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.derivative import Measurement
-from gp_felin_ros.control.joint.changes import Changes
-from gp_felin_ros.control.joint.loop import ObserverLoop
-from gp_felin_ros.control.joint.model import Example, JointModel, JointProcess
-from gp_felin_ros.control.joint.stages import EXAMPLE, JUDGE, STORE
-from gp_felin_ros.control.joint.windows import Window
-from gp_felin_ros.control.learner import Event, SampleContext
+from gp_felin_ros.control.joint.feedback.loop import ObserverLoop
+from gp_felin_ros.control.joint.feedback.stages import EXAMPLE, JUDGE, STORE
+from gp_felin_ros.control.joint.feedback.windows import Window
+from gp_felin_ros.control.joint.model.changes import Changes
+from gp_felin_ros.control.joint.model.process import Example, JointModel, JointProcess
+from gp_felin_ros.control.paper.learner import Event, SampleContext
 from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.control.triggers import SURPRISE, Schedule, outgrown
 from gp_felin_ros.gp.bounds import beta_of

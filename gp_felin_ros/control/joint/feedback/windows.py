@@ -7,7 +7,7 @@ import numpy as np
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.derivative import Measurement, slope_density, white_noise
-from gp_felin_ros.control.joint.ring import Ring
+from gp_felin_ros.control.joint.feedback.ring import Ring
 
 _ROWS = 2048
 _PARTS = 6  # of a window; averaging within each takes noise out of the friction's features

@@ -7,8 +7,8 @@ from concurrent.futures import Executor, Future
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.priors import sized_to, with_short_lengthscales
-from gp_felin_ros.control.staged_update import Change, apply
+from gp_felin_ros.control.paper.priors import sized_to, with_short_lengthscales
+from gp_felin_ros.control.paper.staged_update import Change, apply
 from gp_felin_ros.gp.hyperparameters import Hyperparameters, Prior, fit
 from gp_felin_ros.gp.posterior import Example, GaussianProcess
 

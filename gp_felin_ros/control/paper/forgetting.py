@@ -3,7 +3,7 @@
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.staged_update import Staged, StagedUpdate
+from gp_felin_ros.control.paper.staged_update import Staged, StagedUpdate
 from gp_felin_ros.gp.posterior import GaussianProcess
 
 _POINTS_A_STAGE = 6

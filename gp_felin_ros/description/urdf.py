@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from gp_felin_ros.control.description.tree import ZERO, Description, Joint, Link, Mimic, Vector
+from gp_felin_ros.description.tree import ZERO, Description, Joint, Link, Mimic, Vector
 from gp_felin_ros.errors import InputError
 
 _KINDS = ("revolute", "continuous", "prismatic", "fixed")

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.description import Description
-from gp_felin_ros.control.description.tree import STANDARD_GRAVITY
 from gp_felin_ros.control.settings import ControllerSettings
+from gp_felin_ros.description import Description
+from gp_felin_ros.description.tree import STANDARD_GRAVITY
 from gp_felin_ros.optional import require
 
 pinocchio = require("pinocchio", "A robot description")

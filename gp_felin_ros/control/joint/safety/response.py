@@ -2,7 +2,7 @@
 
 import math
 
-from gp_felin_ros.control.guards.reading import Reading
+from gp_felin_ros.control.joint.safety.reading import Reading
 
 _UNANSWERED = 0.2  # rad/s or m/s that the effort beyond friction should have given
 _CREEP = 0.01  # rad/s or m/s that still count as standing

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.joint.ring import Ring
+from gp_felin_ros.control.joint.feedback.ring import Ring
 
 _ROWS = 1024
 _PITCH = 3.3  # times k_c + λ. The phase then tells apart all delays that PD itself survives.

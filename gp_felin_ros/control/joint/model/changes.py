@@ -6,8 +6,8 @@ import numpy as np
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.derivative import Measurement
-from gp_felin_ros.control.joint.features import BIAS, FORCE, FORCE_RATE
-from gp_felin_ros.control.joint.model import Example, JointModel, JointProcess
+from gp_felin_ros.control.joint.model.features import BIAS, FORCE, FORCE_RATE
+from gp_felin_ros.control.joint.model.process import Example, JointModel, JointProcess
 
 _AGEING = 1e-6  # of each weight's prior variance, a second
 _SMOOTHNESS = 0.3  # s for which the outside force keeps its rate

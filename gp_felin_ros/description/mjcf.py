@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.description.tree import Description, Joint, Link, Mimic, Vector
+from gp_felin_ros.description.tree import Description, Joint, Link, Mimic, Vector
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.optional import require
 

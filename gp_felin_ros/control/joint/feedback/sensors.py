@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.joint.windows import Window
+from gp_felin_ros.control.joint.feedback.windows import Window
 
 _NOISE_MEMORY, _LAG_MEMORY = 50, 200  # windows
 _LONGEST_LAG = 0.1  # s

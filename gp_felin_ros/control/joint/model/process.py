@@ -13,9 +13,9 @@ import numpy as np
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.derivative import Measurement
-from gp_felin_ros.control.joint.features import BIAS, FORCE, JointFeatures, reach
+from gp_felin_ros.control.joint.model.features import BIAS, FORCE, JointFeatures, reach
 from gp_felin_ros.control.law import Tracking
-from gp_felin_ros.control.models import Solution
+from gp_felin_ros.control.paper.models import Solution
 from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.gp.weights import Features, WeightPosterior
 
@@ -66,7 +66,7 @@ class JointModel:
         self._no_body = np.zeros((len(settings.joints), 0))
         self.body = None
         if settings.described:
-            from gp_felin_ros.control.joint.rigid_body import RigidBody
+            from gp_felin_ros.control.joint.model.rigid_body import RigidBody
 
             self.body = RigidBody(settings)
         self.features = JointFeatures(settings)
