@@ -6,7 +6,7 @@ from benchmarks.versus.ours import Outcome, score_ours
 from benchmarks.versus.peers import score_peers
 from benchmarks.versus.plants import Absent, build
 from benchmarks.versus.trial import Score
-from benchmarks.versus.tunings import Record, Tuning, load
+from benchmarks.versus.tunings import Record, load
 
 
 class Comparison(NamedTuple):
@@ -30,9 +30,8 @@ def compare(name: str, changes: dict[str, Any], rerun_peers: bool, saved: bool) 
     if not record or not record.peers:
         raise Absent(f"{name} is skipped: it has no peers yet. See benchmarks.versus.search")
     if rerun_peers:
-        gains = [each.gains for each in record.tunings]
-        scores = score_peers(plant, gains).tolist()
-        fresh = [Tuning(each, Score(*score)) for each, score in zip(gains, scores)]
+        scores = score_peers(plant, [each.gains for each in record.tunings]).tolist()
+        fresh = [each._replace(score=Score(*new)) for each, new in zip(record.tunings, scores)]
         peers = dict(zip(record.peers, fresh))
         record = record._replace(peers=peers, front=fresh[len(peers) :])
     ours, alone = score_ours(plant, changes), score_ours(plant, changes | {"learning": False})

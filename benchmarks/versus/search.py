@@ -53,7 +53,7 @@ def searched(plant: Plant, record: Record, records: list[Record], generations: i
     best, *front = (Tuning(gains, Score(*score)) for gains, score in zip(winners, scores))
     peers = {"best": best, "smooth": _first_to_meet(plant, smooth, ranked(smooth))}
     if record.fixed:
-        peers, front = record.peers, [*peers.values(), *front]
+        peers, front = record.peers, [peers["smooth"], best, *front]
     shown = {each.gains for each in peers.values()}
     front = [each for each in front if not (each.gains in shown or shown.add(each.gains))]
     spent = record.evaluations + bench.evaluations

@@ -50,6 +50,12 @@ def _remarks(each: Comparison) -> list[str]:
         for label, (_, (error, roughness), _) in each.record.peers.items()
         if label not in ("best", "smooth")
     ]
+    smooth = each.record.peers["smooth"].score
+    remarks += [
+        f"a later search found a smooth peer with {error:.3g} mrad at {roughness:.3g}%"
+        for _, (error, roughness), late in each.record.front
+        if late and error < smooth.error
+    ]
     outcomes = {"ours": each.ours, "feedback alone": each.alone, "from a saved model": each.saved}
     for label, outcome in outcomes.items():
         if outcome and outcome.said:

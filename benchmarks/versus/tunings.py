@@ -14,7 +14,7 @@ class Tuning(NamedTuple):
     gains: Gains
     score: Score
     late: Score | None = None
-    """With one more sample of delay."""
+    """With one more sample of delay. Only a smooth peer has it."""
 
 
 class Record(NamedTuple):
