@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>gp_felin_ros</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Trajectory tracking for joints with unknown dynamics, learned online by an event-triggered Gaussian process.</description>
   <maintainer email="maintainers@example.org">gp_felin_ros maintainers</maintainer>
   <license>Apache-2.0</license>

@@ -28,7 +28,7 @@ JAZZY = [
 
 setup(
     name=NAME,
-    version="0.2.0",
+    version="0.3.0",
     description="Trajectory tracking with an event-triggered Gaussian process, for ROS 2",
     license="Apache-2.0",
     python_requires=">=3.10",
@@ -67,7 +67,7 @@ setup(
             "scikit-learn",
         ],
         "lint": ["mypy==2.5.0", "ruff==0.17.8", "types-PyYAML"],
-        "bench": ["GPy", "gpytorch", "scikit-learn"],
+        "bench": ["GPy", "cma", "gpytorch", "scikit-learn"],
     },
     entry_points={
         "console_scripts": [

@@ -107,6 +107,20 @@ def several(kind: Kind) -> Kind:
     )
 
 
+AUTO = "auto"
+
+
+def or_auto(kind: Kind) -> Kind:
+    """That kind, or the word `AUTO` itself."""
+
+    def convert(value: Any) -> Any:
+        items = _items(value)
+        chosen = items and all(str(item).strip().lower() == AUTO for item in items)
+        return AUTO if chosen else kind.convert(value)
+
+    return Kind(f"{kind.text}, or {AUTO}", convert)
+
+
 S = TypeVar("S", bound="Settings")
 
 

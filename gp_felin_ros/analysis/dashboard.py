@@ -9,6 +9,13 @@ from gp_felin_ros.robot.health import OK, Verdict
 _BARS = "▁▂▃▄▅▆▇█"
 _HISTORY = 24
 _COLUMNS = ("position", "desired", "error", "sigma", "command")
+_GAINS = {
+    "kp": ("kp", 1.0),
+    "kd": ("kd", 1.0),
+    "observer": ("observer_bandwidth", 1.0),
+    "delay, ms": ("delay", 1e3),
+    "margin": ("margin", 1.0),
+}
 
 
 class Dashboard:
@@ -36,8 +43,20 @@ class Dashboard:
                 peaks.append(max(abs(state.get(f"{joint}/error", 0.0)) for state in states))
                 values = "".join(f"{last[f'{joint}/{name}']:>10.3g}" for name in _COLUMNS)
                 lines.append(f"  {joint:{width}}{values}  {_sparkline(peaks)}")
+            lines += self._feedback(last, joints, width)
         # Names come from the network, and must not steer the terminal.
         return ["".join(c if c.isprintable() else "?" for c in line) for line in lines]
+
+    @staticmethod
+    def _feedback(last: Mapping[str, float], joints: Sequence[str], width: int) -> list[str]:
+        """The gains in force, if the controller publishes a margin for them."""
+        if not any(last[f"{joint}/margin"] > 0.0 for joint in joints):
+            return []
+        lines = ["", f"  {'joint':{width}}" + "".join(f"{t:>10}" for t in _GAINS)]
+        for joint in joints:
+            values = (last[f"{joint}/{name}"] * scale for name, scale in _GAINS.values())
+            lines.append(f"  {joint:{width}}" + "".join(f"{each:>10.4g}" for each in values))
+        return lines
 
 
 def _sparkline(values: Sequence[float]) -> str:

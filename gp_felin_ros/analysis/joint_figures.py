@@ -82,8 +82,18 @@ def draw_learning(axes: Axes, recording: Recording, joint: str) -> None:
 
 
 def draw_bandwidth(axes: Axes, recording: Recording, joint: str) -> None:
-    line(axes, recording[f"{joint}/observer_bandwidth"], "", GREY)
-    axes.set_ylabel("bandwidth (rad/s)")
+    line(axes, recording[f"{joint}/observer_bandwidth"], "observer", GREY)
+    if f"{joint}/kp" in recording:
+        time, kp = recording[f"{joint}/kp"]
+        line(axes, recording[f"{joint}/kd"], "$k_d$", BLUE)
+        line(axes, Series(time, np.sqrt(np.abs(kp))), "$\\sqrt{k_p}$", ORANGE)
+    axes.set_ylabel("gain (rad/s)")
+
+
+def draw_margin(axes: Axes, recording: Recording, joint: str) -> None:
+    line(axes, recording[f"{joint}/margin"], "", GREEN)
+    axes.set_ylim(0.0, 1.05)
+    axes.set_ylabel("modulus margin")
 
 
 def draw_velocity(axes: Axes, recording: Recording, joint: str) -> None:
@@ -104,9 +114,12 @@ def plates(recording: Recording) -> Iterator[Plate]:
         caption = "The model's uncertainty. It takes a point (an event) when that grows too large."
         wanted.append(("learning", "sigma", draw_learning, caption))
     if recording.has("observer_bandwidth"):
-        caption = "The observer's bandwidth. It rises once the loop's delay has been measured."
+        caption = "The feedback's gains in force, for a unit of inertia."
         wanted.append(("bandwidth", "observer_bandwidth", draw_bandwidth, caption))
     else:
         wanted.append(("velocity", "velocity", draw_velocity, "Velocity."))
+    if recording.has("margin"):
+        caption = "How far the measured loop is from instability: 0 is unstable, and 0.4 is safe."
+        wanted.append(("margin", "margin", draw_margin, caption))
     yield from per_joint_plates(recording, wanted)
     yield from step_time_plates(recording)

@@ -22,6 +22,13 @@ _JOINT_COLUMNS = {
     "peak_effort": "peak effort",
     "effort_limit": "effort limit",
 }
+_FEEDBACK_COLUMNS = {
+    "last_kp": "final kp (1/s²)",
+    "last_kd": "final kd (1/s)",
+    "last_observer_bandwidth": "final observer (rad/s)",
+    "last_delay": "delay (s)",
+    "last_margin": "modulus margin",
+}
 
 
 def _cell(recording: Recording, joint: str, key: str, value: float | None) -> str:
@@ -60,6 +67,9 @@ def write_report(recording: Recording, out: Path, figure_format: str | None = No
     for row, (joint, facts) in zip(rows, joints.items()):
         row.append(_cell(recording, joint, "travel", facts["position_max"] - facts["position_min"]))
     page.table(["joint", *(_JOINT_COLUMNS[key] for key in keys), "travel"], rows)
+    if any("last_margin" in facts for facts in joints.values()):
+        rows = [[j, *(cell(joints[j].get(key)) for key in _FEEDBACK_COLUMNS)] for j in joints]
+        page.table(["joint", *_FEEDBACK_COLUMNS.values()], rows)
     drawn = (joint_figures if recording.real_joints else figures).plates(recording)
     _add_plates(page, drawn, out, figure_format)
     page.heading("How it was read")

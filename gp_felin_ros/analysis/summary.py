@@ -89,6 +89,9 @@ def _joint(recording: Recording, joint: str, since: float) -> Summary:
             bound = recording[f"{joint}/error_bound"].values[final]
             facts["final_error_bound"] = _of(np.max, bound)
             facts["final_outside_bound_share"] = _of(np.mean, size[final] > bound)
+    if f"{joint}/margin" in recording and recording[f"{joint}/margin"].values.any():
+        for name in ("kp", "kd", "observer_bandwidth", "delay", "margin"):
+            facts[f"last_{name}"] = _of(np.max, recording[f"{joint}/{name}"].values[-1:])
     return facts
 
 

@@ -129,11 +129,6 @@ class Training:
         self.noise = level * unevenness * tails * np.sqrt(correlation_length(scores))
 
     def _update_load(self, design: Design) -> None:
-        """The last feature is friction that grows with the load, which depends on the weights."""
-        smooth, sliding = (
-            self.model.features.stationary.stop,
-            self.model.features.dry_friction.start + 1,
-        )
-        own = (design.own * self.gp.own)[:, :, :smooth].sum(axis=2)
-        load = design.nominal + own + design.shared @ self.gp.shared
-        design.own[:, :, -1] = np.abs(load) * design.own[:, :, sliding]
+        """Friction that grows with the load depends on the weights."""
+        rigid = design.nominal + design.shared @ self.gp.shared
+        self.model.features.load(design.own, self.gp.own, rigid)

@@ -21,7 +21,7 @@ def run(arguments: argparse.Namespace) -> int:
     result = fit_recording(recording, dict(map(parse_assignment, arguments.parameters)))
     model_file.save(arguments.out, result.document())
     print(*recording.notes, *verdict(result), sep="\n")
-    settings = {"k_c": 20.0, "lambda": 10.0} | result.settings.portable()
+    settings = {"k_c": "auto", "lambda": "auto"} | result.settings.portable()
     settings = {name: settings[name] for name in ROBOT_SETTINGS} | settings
     settings["model_file"] = str(arguments.out.resolve())
     settings.pop("robot_description", None)

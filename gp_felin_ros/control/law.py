@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag, expm
+from scipy.linalg import expm
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.settings import ControllerSettings
@@ -28,14 +28,24 @@ class TrackingLaw:
     """r = [λᵀ 1] e  and  ν = x_d⁽ⁿ⁾ − λᵀe₂:ₙ − k_c r, so that ẋₙ = ν gives ṙ = −k_c r."""
 
     def __init__(self, settings: ControllerSettings) -> None:
-        self._lambda = settings.lambda_
+        self._continuous = [settings.joints.index(name) for name in settings.continuous_joints]
         ones = np.ones((len(settings.joints), 1))
         weights = np.hstack([settings.lambda_, ones])
         feedback = settings.k_c[:, None] * weights + np.hstack([0.0 * ones, settings.lambda_])
-        self._filter, self._feedback = block_diag(*weights), block_diag(*feedback)
-        self.stiffness = feedback[:, 0]
-        """The feedback gain on the position error."""
-        self._continuous = [settings.joints.index(name) for name in settings.continuous_joints]
+        self._filter = np.kron(np.eye(len(ones)), np.ones(settings.order))
+        self._feedback, self._own = self._filter.copy(), self._filter != 0.0
+        self.lambda_: Array = np.zeros(0)
+        self.tune(settings.lambda_, feedback)
+
+    def tune(self, lambda_: Array, feedback: Array) -> None:
+        """Take other coefficients of r, and other gains on e, shape (joints, order)."""
+        if not np.array_equal(lambda_, self.lambda_):
+            self.lambda_ = lambda_
+            self._filter[self._own] = np.column_stack([lambda_, np.ones(len(lambda_))]).ravel()
+            vars(self).pop("error_gain", None)
+        self._feedback[self._own] = feedback.ravel()
+        self.gains, self.stiffness = feedback, feedback[:, 0]
+        """On each state's error, and on the position's alone."""
 
     def __call__(self, x: Array, desired: Array, ahead: Array) -> Tracking:
         """`desired` is the reference now, `ahead` in the middle of the coming hold.
@@ -57,7 +67,9 @@ class TrackingLaw:
     @cached_property
     def error_gain(self) -> Array:
         """The largest |e₁| that |r| ≤ 1 sustains, per joint: the filter's L¹ norm."""
-        return np.array([_impulse_area(row) for row in self._lambda])
+        if self.lambda_.shape[1] == 1:
+            return 1.0 / self.lambda_[:, 0]
+        return np.array([_impulse_area(row) for row in self.lambda_])
 
 
 def _impulse_area(coefficients: Array) -> float:

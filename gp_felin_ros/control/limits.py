@@ -6,6 +6,8 @@ from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.motion_limits import MotionLimits
 from gp_felin_ros.control.settings import ControllerSettings
 
+NOT_FINITE = "the model gave a command that is not finite"
+
 
 class Limits:
     def __init__(self, settings: ControllerSettings) -> None:

@@ -1,7 +1,7 @@
 """The saved model: one JSON document, described in docs/experiments.md."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.joint.feedback import saved_loop
 from gp_felin_ros.control.joint.model import storage
 from gp_felin_ros.control.joint.model.process import JointModel, JointProcess
 from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.errors import InputError
-from gp_felin_ros.files import open_text, write_atomically
+from gp_felin_ros.files import open_text, resolve, write_atomically
 from gp_felin_ros.gp.hyperparameters import Hyperparameters
 from gp_felin_ros.gp.kernels import FAMILIES, Compound, Kernel, Stationary
 from gp_felin_ros.gp.posterior import GaussianProcess
 
 FORMAT = "gp_felin_ros model"
-VERSION = 2
+VERSION = 3
 """Of real-joint models. The paper's models have version 1."""
 _MOST_BYTES = 64 << 20
 _MOST_POINTS = 5000
@@ -28,10 +29,14 @@ Document = dict[str, Any]
 Process = GaussianProcess | JointProcess
 
 
-def describe(settings: ControllerSettings, gp: Process) -> Document:
+def describe(
+    settings: ControllerSettings, gp: Process, loop: Sequence[saved_loop.Entry] = ()
+) -> Document:
     """A snapshot that later learning leaves alone. It copies no points, so it is quick."""
     if isinstance(gp, JointProcess):
-        return {"format": FORMAT, "version": 2, **_meaning(settings, 2), **storage.describe(gp)}
+        document = {"format": FORMAT, "version": VERSION, **_meaning(settings, VERSION)}
+        measured = list(loop) or [None] * len(settings.joints)
+        return document | storage.describe(gp) | {"loop": measured}
     kernel = gp.kernel
     drift = kernel.drift if isinstance(kernel, Compound) else kernel
     document = {
@@ -60,8 +65,42 @@ def save(path: Path, document: Document) -> str:
     return f"saved {len(document['targets'])} points to {path}"
 
 
+def existing(settings: ControllerSettings) -> Path | None:
+    """`model_file`, if there is one to start from."""
+    path = resolve(settings.model_file) if settings.model_file else None
+    return path if path and path.exists() else None
+
+
 def load(path: Path, settings: ControllerSettings, like: Hyperparameters | JointModel) -> Process:
     """The process in `path`, if it means the same under `settings` and is shaped `like`."""
+    if isinstance(like, JointModel):
+        return load_joint(path, settings, like)[0]
+    return load_paper(path, settings, like)
+
+
+def load_joint(
+    path: Path, settings: ControllerSettings, model: JointModel
+) -> tuple[JointProcess, list[saved_loop.Entry]]:
+    """The process, and the loop of each joint that was measured."""
+    with _opened(path, settings) as document, _reading(document) as numbers:
+        version, joints = document["version"], len(settings.joints)
+        loop = saved_loop.checked(document["loop"] if version > 2 else [None] * joints, joints)
+        if version == 1:
+            return storage.migrate(model, rebuild(document), settings.order), loop
+        return storage.restore(model, numbers, "rotors" in document, version), loop
+
+
+def load_paper(path: Path, settings: ControllerSettings, like: Hyperparameters) -> GaussianProcess:
+    with _opened(path, settings) as document:
+        gp = rebuild(document)
+        if (len(gp.hyper.vector()), gp.kernel.width) != (len(like.vector()), like.kernel.width):
+            raise InputError("its kernel does not have the shape of this model's")
+        return gp
+
+
+@contextmanager
+def _opened(path: Path, settings: ControllerSettings) -> Iterator[Document]:
+    """Gives the document if it means the same under `settings`, and names the file in failures."""
     with open_text(path, _MOST_BYTES) as stream:
         text = stream.read()
     try:
@@ -71,17 +110,9 @@ def load(path: Path, settings: ControllerSettings, like: Hyperparameters | Joint
         for key, wanted in (unset | _meaning(settings, document["version"])).items():
             if key not in portable and document.get(key) != wanted:
                 raise InputError(f"it is for {key} {document.get(key)!r}, not {wanted!r}")
-        if isinstance(like, JointModel):
-            with _reading(document) as numbers:
-                if document["version"] == 1:
-                    return storage.migrate(like, rebuild(document), settings.order)
-                return storage.restore(like, numbers, bool(portable))
-        gp = rebuild(document)
-        if (len(gp.hyper.vector()), gp.kernel.width) != (len(like.vector()), like.kernel.width):
-            raise InputError("its kernel does not have the shape of this model's")
+        yield document
     except InputError as error:
         raise InputError(f"model_file {path}: {error}") from None
-    return gp
 
 
 def parse(text: str) -> Document:

@@ -15,6 +15,7 @@ from gp_felin_ros.errors import ParameterError
 from gp_felin_ros.gp.bounds import BETA_RULES
 from gp_felin_ros.gp.kernels import FAMILIES
 from gp_felin_ros.parameters import (
+    AUTO,
     BOUND,
     FLAG,
     LIMIT,
@@ -28,6 +29,7 @@ from gp_felin_ros.parameters import (
     SystemSettings,
     choice,
     integer,
+    or_auto,
     parameter,
     several,
 )
@@ -35,7 +37,8 @@ from gp_felin_ros.parameters import (
 ROBOT_SETTINGS = ("joints", "inertia", "effort_limit", "k_c", "lambda")
 """What a real robot's configuration must state. A description gives the second and third."""
 
-_DEFAULT_POLE = 10.0
+_DEFAULT_K_C, _DEFAULT_POLE = 20.0, 10.0
+_UNLIMITED_REACH = 25.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +47,23 @@ class ControllerSettings(SystemSettings):
 
     # The law
     k_c: Array = parameter(
-        20.0, several(POSITIVE), "Rate at which r decays, 1/s. Per joint.", live=True
+        _DEFAULT_K_C,
+        or_auto(several(POSITIVE)),
+        "Rate at which r decays, 1/s. Per joint. `auto`: designed from the measured loop.",
+        live=True,
     )
     lambda_: Array = parameter(
         None,
-        several(NUMBER),
+        or_auto(several(NUMBER)),
         "The order − 1 coefficients of r, lowest derivative first, for all joints or for each. "
-        "Must be Hurwitz. Unset: every root at −10.",
+        "Must be Hurwitz. `auto`: designed from the measured loop. Unset: every root at −10.",
+        live=True,
+    )
+    effort_noise_limit: float = parameter(
+        0.05,
+        PROBABILITY,
+        "The share of `effort_limit` that sensor noise may take, RMS, through the gains that are "
+        "designed. Lower is quieter, and higher more accurate.",
         live=True,
     )
     law: str = parameter(
@@ -62,14 +75,14 @@ class ControllerSettings(SystemSettings):
     observer_bandwidth: Array | None = parameter(
         None,
         several(NON_NEGATIVE),
-        "Of the observer on real joints, rad/s. Per joint. Unset: chosen from the measured delay "
-        "and noise, and lowered on oscillation. 0: off.",
+        "Of the observer on real joints, rad/s. Per joint. Unset: designed from the measured "
+        "loop. 0: off.",
         live=True,
     )
     timing_probe: bool = parameter(
         True,
         FLAG,
-        "Measure the loop's delay and inertia by a faint tone in the command of moving joints.",
+        "Measure the loop by faint tones in the command, during each joint's first moves.",
         live=True,
     )
     k_i: Array | None = parameter(
@@ -280,6 +293,10 @@ class ControllerSettings(SystemSettings):
 
     def complete(self) -> None:
         super().complete()
+        if "k_c" in self.designed:
+            self.settle("k_c", np.array([_DEFAULT_K_C]))
+        if "lambda" in self.designed:
+            self.settle("lambda_", None)
         self.per_joint("k_c", "k_i", "inertia", "negative_g", "noise_std", "signal_std")
         self.per_joint("observer_bandwidth", "effort_limit", "effort_rate_limit", "fallback_effort")
         self.per_joint("position_min", "position_max", "velocity_limit", "error_limit")
@@ -312,10 +329,36 @@ class ControllerSettings(SystemSettings):
                 any(self.force_limit < np.inf) and not self.observes,
                 "force_limit needs an observer: law gp with model joint, or law observer",
             ),
+            (
+                self.designed and (self.model != "joint" or self.order != 2),
+                f"{min(self.designed, default='')}: auto needs model joint and order 2",
+            ),
             (self.described and self.order != 2, "urdf needs order 2"),
         ):
             if broken:
                 raise ParameterError(reason)
+
+    @cached_property
+    def designed(self) -> frozenset[str]:
+        """Those of `k_c` and `lambda` that are `auto`. Their fields hold the defaults, which serve
+        until the first design, and under the laws that design nothing.
+        """
+        values = {"k_c": self.k_c, "lambda": self.lambda_}
+        return frozenset(name for name, value in values.items() if value is AUTO)
+
+    @cached_property
+    def reach(self) -> Array:
+        """The acceleration that sets each joint's scale: `effort_limit` / `inertia`."""
+        if self.signal_std is not None:
+            return 5.0 * self.signal_std
+        limited = self.effort_limit / self.inertia
+        return np.where(np.isfinite(limited), limited, _UNLIMITED_REACH)
+
+    @property
+    def window(self) -> float:
+        """`derivative_window`, or the span that suits the gains."""
+        stated = self.derivative_window
+        return 1.2 / float(self.k_c.min()) if stated is None else stated
 
     @property
     def observes(self) -> bool:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gp_felin_ros.arrays import Array
 
 
@@ -15,9 +17,7 @@ class Efforts(NamedTuple):
     feedback: Array
 
 
-class LoopSignals(NamedTuple):
-    """What the observer's loop has measured. Arrays have shape (joints,)."""
-
+class _Measured(NamedTuple):
     outside_force: Array
     """The effort on each joint that neither the command nor the model explains."""
     observer_bandwidth: Array
@@ -26,6 +26,32 @@ class LoopSignals(NamedTuple):
     velocity_lag: Array
     r_floor: Array
     """The triggers treat a smaller |r| as this."""
+
+
+class Tuning(NamedTuple):
+    """The feedback in force, per unit of inertia. Arrays have shape (joints,)."""
+
+    k_c: Array
+    """The rate at which r decays, 1/s."""
+    kp: Array
+    """On the position's error, 1/s²."""
+    kd: Array
+    """On the error of xₙ, 1/s."""
+    margin: Array
+    """The modulus margin: the least distance of the Nyquist curve from −1. 0 if unstable,
+    and before the first design.
+    """
+
+
+class LoopSignals(_Measured):
+    """What the feedback has measured, and its `tuning`. Arrays have shape (joints,)."""
+
+    tuning: Tuning | None = None
+
+    def _replace(self, **changes: Any) -> LoopSignals:
+        signals = super()._replace(**changes)
+        signals.tuning = self.tuning
+        return signals
 
 
 class _Fields(NamedTuple):
@@ -55,6 +81,8 @@ class Step(_Fields):
     that unpack it keep working.
     """
 
+    targets: Array
+    """Position, velocity and effort for the drive, shape (joints, 3). NaN where it takes none."""
     efforts: Efforts | None = None
     loop: LoopSignals | None = None
     """None where no observer runs."""
@@ -65,3 +93,11 @@ class Step(_Fields):
         step = super()._replace(**changes)
         vars(step).update(vars(self))
         return step
+
+
+def effort_targets(effort: Array) -> Array:
+    """`Step.targets` for a drive that takes efforts alone."""
+    targets = np.empty((len(effort), 3))
+    targets.fill(np.nan)
+    targets[:, 2] = effort
+    return targets

@@ -1,5 +1,7 @@
 """The conditions under which stability needs another training point."""
 
+import numpy as np
+
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.settings import ControllerSettings
 
@@ -35,3 +37,14 @@ class Schedule:
     def served(self, elapsed: float, period: float) -> None:
         on_time = self._last is not None and elapsed - self._last < 2.0 * period
         self._last = self._last + period if self._last is not None and on_time else elapsed
+
+
+class RecentPeak:
+    """Where no trigger holds σ down, |r| is bounded by σ's peak, which r forgets at rate k_c."""
+
+    def __init__(self) -> None:
+        self._peak = np.zeros(1)
+
+    def update(self, sigma: Array, k_c: Array, interval: float) -> Array:
+        self._peak = np.maximum(sigma, self._peak * np.exp(-k_c * interval))
+        return self._peak

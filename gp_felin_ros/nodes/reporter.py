@@ -141,4 +141,4 @@ class Reporter:
             self.state.publish(stamp, position=row)
 
     def _document(self) -> model_file.Document:
-        return model_file.describe(self._controller.settings, self._controller.gp)
+        return self._controller.model_document()

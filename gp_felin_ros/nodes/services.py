@@ -71,7 +71,7 @@ class Services:
         settings = self._controller.settings
         if not settings.model_file:
             raise InputError("model_file is not set, so there is nowhere to save")
-        document = model_file.describe(settings, self._controller.gp)
+        document = self._controller.model_document()
         try:
             return self._worker.submit(model_file.save, resolve(settings.model_file), document)
         except RuntimeError:

@@ -73,7 +73,7 @@ class _Bag:
         self._writer.flush()
 
     def close(self) -> None:
-        document = model_file.describe(self._settings, self._controller.gp)
+        document = self._controller.model_document()
         self._text("controller/model", model_file.dumps(document))
         self.flush()
         self._writer.close()

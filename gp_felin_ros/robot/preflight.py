@@ -11,10 +11,20 @@ from gp_felin_ros.control.settings import ControllerSettings
 LEAST_RATE = 5.0
 """Samples a second, for each 1/s of loop bandwidth."""
 
+_SLOWEST_DESIGN = 5.0  # 1/s
 _MOST_SAMPLES = 4000
 _NOISE_SHARE = 0.05  # of the effort limit, that the gains may make of the sensors' noise
 _MOVED = 0.02  # rad or m, from which a velocity can be held against the travel
 _MARKS = {True: "ok  ", False: "FAIL", None: "--  "}
+
+
+def least_rate(settings: ControllerSettings) -> float:
+    """In Hz. Gains that are designed suit themselves to the rate."""
+    if not (settings.designed and settings.observes):
+        return LEAST_RATE * float(settings.bandwidth.max())
+    gains = {"k_c": settings.k_c.max(), "lambda": settings.lambda_.max()}
+    stated = sum(value for name, value in gains.items() if name not in settings.designed)
+    return LEAST_RATE * max(float(stated), _SLOWEST_DESIGN)
 
 
 class Check(NamedTuple):
@@ -60,7 +70,7 @@ class Preflight:
 
     def _rate(self, times: Array) -> Check:
         rate = (len(times) - 1) / (times[-1] - times[0])
-        needed = LEAST_RATE * self._settings.bandwidth.max()
+        needed = least_rate(self._settings)
         return Check(
             "rate", bool(rate >= needed), f"{rate:.0f} Hz; k_c and lambda need {needed:.0f} Hz"
         )
@@ -72,7 +82,7 @@ class Preflight:
         worst = int(shares.argmax())
         position, velocity = noise[:, [0, -1]].max(axis=0)
         text = f"at most {position:.1g} on a position and {velocity:.1g} on a velocity"
-        if passed := bool(shares[worst] <= _NOISE_SHARE):
+        if passed := bool(shares[worst] <= _NOISE_SHARE or len(settings.designed) == 2):
             return Check("noise", passed, text)
         cost = f"{shares[worst]:.0%} of the effort of {self._names[worst]}"
         return Check("noise", passed, f"{text}, which takes {cost}: lower k_c or lambda")

@@ -10,7 +10,7 @@ from gp_felin_ros.robot.clock import SampleClock
 from gp_felin_ros.robot.goals import Goal, Goals, Tolerances
 from gp_felin_ros.robot.jobs import BLOCK, Job
 from gp_felin_ros.robot.joint_states import Sample, StateAssembler
-from gp_felin_ros.robot.preflight import LEAST_RATE
+from gp_felin_ros.robot.preflight import least_rate
 from gp_felin_ros.robot.requests import Request, SerialisedTrajectory
 from gp_felin_ros.robot.setpoint import Setpoint
 from gp_felin_ros.robot.waypoints import Waypoints
@@ -201,7 +201,7 @@ class Supervisor:
         # Of a burst only the newest state is answered, but the driver's rate is not to blame.
         share = self._answers / max(self.states.messages, self._answers, 1)
         period, self._answers, self.states.messages = self.controller.period * share, 0, 0
-        needed = LEAST_RATE * float(self.controller.settings.bandwidth.max())
+        needed = least_rate(self.controller.settings)
         if self.mode == "active" and period * needed > 1.0:
             self.warnings["rate"] = (
                 f"states come at {1.0 / period:.0f} Hz, but k_c and lambda need {needed:.0f} Hz"

@@ -77,6 +77,9 @@ EFFORT_SIGNALS = {
     "velocity_lag": "by which the velocity trails the position, as measured, s",
     "trouble": "0 none, " + ", ".join(f"{each.value} {each.kind}" for each in Trouble),
     "feedback_effort": "the part of the command that answers the error, by `k_c` and `lambda`",
+    "kp": "the law's gain on the position's error, in force, over the inertia, 1/s²",
+    "kd": "its gain on the velocity's error, 1/s",
+    "margin": "the modulus margin of the loop as measured; 0 if it is unstable or not known",
 }
 """Per joint too. They come last, so that the others keep their places in the message."""
 EVENT_SIGNALS = {
@@ -125,6 +128,9 @@ def state_rows(ticks: Sequence[Tick], controller: Controller) -> Array:
     efforts = np.array([tick.step.efforts or (0.0 * r[0],) * 3 for tick in ticks]).swapaxes(0, 1)
     idle = (0.0 * r[0],) * 4 + (np.full(r.shape[1], settings.r_min),)
     *loop, r_floor = np.array([tick.step.loop or idle for tick in ticks]).swapaxes(0, 1)
+    stated = (r[0], *controller.law.gains[:, [0, -1]].T, 0.0 * r[0])
+    tunings = [(tick.step.loop and tick.step.loop.tuning) or stated for tick in ticks]
+    _, kp, kd, margin = np.array(tunings).swapaxes(0, 1)
     ratio = sigma / np.maximum(np.abs(r), np.maximum(r_floor, 1e-300))
     limit = settings.k_c / beta[:, None]
     paused = (np.abs(r) <= r_bound) & (settings.trigger == "noisy" and settings.model != "joint")
@@ -138,7 +144,7 @@ def state_rows(ticks: Sequence[Tick], controller: Controller) -> Array:
             *efforts[:2],
             *loop,
             [0.0 * r[0] if tick.step.troubles is None else tick.step.troubles for tick in ticks],
-            efforts[2],
+            *(efforts[2], kp, kd, margin),
         ]
     )
 

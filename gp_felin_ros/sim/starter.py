@@ -21,6 +21,7 @@ from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.description import Description, read_file
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.files import resolve
+from gp_felin_ros.parameters import AUTO
 from gp_felin_ros.sim.choreography import MOVE_TIME, choose_box
 
 _GRIPPER = re.compile("finger|gripper|thumb|knuckle|jaw", re.IGNORECASE)
@@ -72,8 +73,8 @@ def starter(robot: str, changes: Mapping[str, Mapping[str, Any]]) -> str:
     shared += [(name, settings.portable().get(name), "") for name in ("xacro_args", "gravity")]
     controller: list[Line] = [
         ("urdf", robot, " ".join(description.notes)),
-        ("k_c", 20.0, "The error's two poles, 1/s. The observer tunes itself."),
-        ("lambda", 10.0, ""),
+        ("k_c", AUTO, "The feedback is designed from the loop, which the first moves measure."),
+        ("lambda", AUTO, ""),
         ("rotor_inertia", rounded(rotor), origin("rotor") + " Too low is safer."),
         ("inertia", settings.inertia, "Links and rotor in a usual pose."),
         ("continuous_joints", settings.continuous_joints or None, ""),

@@ -9,6 +9,7 @@ import numpy as np
 
 from gp_felin_ros.arrays import Array, Reference
 from gp_felin_ros.control.derivative import Differentiator, Measurement
+from gp_felin_ros.control.event import Event
 from gp_felin_ros.control.paper.forgetting import forget, most_influential
 from gp_felin_ros.control.paper.models import Model, Solution
 from gp_felin_ros.control.paper.priors import build_prior
@@ -25,19 +26,6 @@ __all__ = ["CAUSES", "Event", "Learner", "SampleContext"]
 _AHEAD = (np.arange(1, 17) / 16) ** 2
 _STAGED_FROM = 100  # points; a smaller process is changed within one sample
 _STAGE = 0.002  # s of the sample period for each stage that runs in it
-
-
-class Event(NamedTuple):
-    """A training point was taken."""
-
-    cause: str
-    state: Array
-    """Shape (joints, order)."""
-    command: Array
-    derivative: Array
-    forgotten: int
-    safe: bool
-    """Whether βσ < k_c|r| held after each removal for the budget."""
 
 
 class SampleContext(NamedTuple):

@@ -110,7 +110,7 @@ def test_a_change_of_the_model_does_not_make_the_command_jump(bandwidth, change)
             getattr(controller, change)()
         steps.append(controller.step(k / 500, plant.measure()[0], reference))
         plant.advance(steps[-1].command.tolist())
-    model = controller.model.solve(controller.gp, controller._compensation._tracking).learned
+    model = controller.model.solve(controller.gp, controller._scheme._forward._tracking).learned
     assert abs(model - steps[-2].efforts.learned) > 0.3
     assert abs(steps[-1].command - steps[-2].command) < 0.15 * abs(
         model - steps[-2].efforts.learned
@@ -150,7 +150,7 @@ def test_a_saved_model_predicts_the_same(plain, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"version": 3}, "version 3"),
+        ({"version": 4}, "version 4"),
         ({"weights": [[1.0]]}, "damaged"),
         ({"noise_std": None}, "damaged"),
         ({"periods": [1.0]}, "periods"),
@@ -171,6 +171,23 @@ def test_a_version_1_model_is_migrated_whole_and_serves_as_well(name, points):
     model = RELEASED / f"{name}.json"
     assert len(Controller(rig(name, model_file=model).controller).gp) == points
     assert run(name, duration=3, model_file=model).rms(0, 3) < 0.19e-3
+
+
+@pytest.mark.parametrize(
+    ("name", "efforts"),
+    [
+        ("pendulum", [1.2219778025, 1.2277221663, 1.4275855055]),
+        ("arm_urdf", [-45.95250177, -63.590912675, -16.392899575]),
+    ],
+)
+def test_a_version_2_model_gives_the_efforts_that_its_release_gave(name, efforts):
+    pytest.importorskip("mujoco")
+    pytest.importorskip("pinocchio")
+    controller = Controller(rig(name, model_file=RELEASED / f"v0.2/{name}.json").controller)
+    count = len(controller.settings.joints)
+    for speed, effort in zip((0.001, -0.03, 0.8), efforts):
+        found, _ = controller.inverse_dynamics([[0.4, speed]] * count, [1.0] * count)
+        assert found.sum() == pytest.approx(effort, rel=1e-9)
 
 
 def test_version_1_models_of_the_paper_load():

@@ -10,8 +10,6 @@ from benchmarks.classical import TUNINGS, Observer, tuned
 from benchmarks.flawed import TRUE_INERTIA, flawed
 from benchmarks.trial import exact_reference, trial
 from gp_felin_ros import Controller
-from gp_felin_ros.control.joint.back_off_report import BackOffReport
-from gp_felin_ros.control.joint.bandwidth import Bandwidth
 from gp_felin_ros.control.joint.feedback.oscillation import OscillationDetector
 from gp_felin_ros.control.joint.feedback.windows import History
 from gp_felin_ros.sim.plant import Plant
@@ -127,52 +125,6 @@ def test_one_faint_swing_at_the_start_does_not_leave_the_joint_soft():
     scenario = flawed("none", ripple=1.0, ripple_period=0.3, duration=12)
     ours, peer = trial(scenario), trial(scenario, Observer(scenario.controller, 150))
     assert ours.rms(7, 12) < peer.rms(7, 12)
-
-
-@pytest.mark.parametrize(
-    ("start", "growth", "alarms"),
-    [
-        pytest.param(0.02, 1.1, [False, True], id="faint and slow"),
-        pytest.param(0.008, 1.6, [False, True], id="faint and quick, as in backlash"),
-        pytest.param(0.02, 2.0, [True, True], id="violent within two periods"),
-        pytest.param(0.15, 1.0, [True, True], id="violent already"),
-    ],
-)
-def test_a_faint_swing_alarms_only_if_the_back_off_does_not_end_it(start, growth, alarms):
-    settings, frequency, found = flawed("none").controller, 240.0, []
-    bandwidth = Bandwidth(settings, np.array([200.0]))
-    bandwidth.value = np.array([150.0])
-    report, efforts = BackOffReport(np.array([200.0])), []
-    for t in np.arange(0.0, 0.3, 0.002):
-        swing = start * growth ** (frequency * t / (2 * np.pi)) * np.sin([frequency * t])
-        efforts.append(frequency * swing)  # of a unit inertia
-        found += report.due(t, 0.002, np.array(efforts))
-        if back_off := bandwidth.watch(settings, t, np.zeros(1), swing, 0.002, [1e-4]):
-            report.add(t, back_off, "")
-    assert [alarming for *_, alarming in found][:2] == alarms
-
-
-@pytest.mark.parametrize(
-    ("frequency", "sizes", "backs_off"),
-    [
-        pytest.param(100, [0.02, 0.1], True, id="a runaway"),
-        pytest.param(800, [0.06, 0.3], False, id="a knock, as in backlash"),
-        pytest.param(100, [0.01, 0.015, 0.02, 0.03, 0.045], True, id="a growing swing"),
-        pytest.param(100, [0.008, 0.012, 0.017, 0.025, 0.005], False, id="a small transient"),
-    ],
-)
-def test_it_backs_off_only_from_what_the_loop_can_have_caused(frequency, sizes, backs_off):
-    settings, reach = flawed("none").controller, 200.0
-    bandwidth = Bandwidth(settings, np.array([reach]))
-    bandwidth.value, bandwidth._measured = np.array([150.0]), True
-    phases = np.arange(0.0, len(sizes) + 1, 0.1)
-    swings = np.repeat([*sizes, sizes[-1] / 2], 10) * reach / frequency * np.sin(np.pi * phases)
-    half = np.pi / frequency
-    found = [
-        bandwidth.watch(settings, half * phase, np.zeros(1), np.array([swing]), half / 10, [1e-5])
-        for phase, swing in zip(phases, swings)
-    ]
-    assert any(found) == backs_off
 
 
 @pytest.mark.parametrize(("rate", "found"), [(-15.0, False), (0.0, True), (25.0, True)])

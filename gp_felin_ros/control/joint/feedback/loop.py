@@ -1,194 +1,281 @@
-"""What runs at every sample beside the law: the observer, and the measurements that tune it."""
+"""The feedback of real joints: the law and the observer, at the gains that the tuner designs."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.joint.back_off_report import BackOffReport
-from gp_felin_ros.control.joint.bandwidth import Bandwidth
+from gp_felin_ros.control.joint.feedback.gains import gains
+from gp_felin_ros.control.joint.feedback.loop_model import Sensor
+from gp_felin_ros.control.joint.feedback.notch import Notch
 from gp_felin_ros.control.joint.feedback.observer import Observer
-from gp_felin_ros.control.joint.feedback.probe import Probe
+from gp_felin_ros.control.joint.feedback.oscillation import Oscillation, OscillationDetector
+from gp_felin_ros.control.joint.feedback.rest import Rest
 from gp_felin_ros.control.joint.feedback.sensors import Sensors, VelocityFusion
-from gp_felin_ros.control.joint.feedback.stages import LISTEN, TIME, TUNE, WINDOW, Stages
+from gp_felin_ros.control.joint.feedback.stages import LISTEN, TUNE, WINDOW, Stages
+from gp_felin_ros.control.joint.feedback.tuner import Tuner
 from gp_felin_ros.control.joint.feedback.windows import History, Window
-from gp_felin_ros.control.joint.model.features import reach
-from gp_felin_ros.control.law import Tracking
+from gp_felin_ros.control.law import Tracking, TrackingLaw
+from gp_felin_ros.control.scheme import Cycle
 from gp_felin_ros.control.settings import ControllerSettings
+from gp_felin_ros.control.step import LoopSignals, Tuning
 
-_FUSION = 1.33  # the velocity fusion's corner, over k_c + λ
-_MOVING, _SLIDING = 0.002, 0.02  # rad/s or m/s; from the second, friction lets a tone through
-_RINGING = 0.5  # s for which a tone that has faded may still be in the last swings
-_GLIDE = 0.15  # s over which a new measurement of the timing takes effect
+_WORK = 0.002  # s of the sample period for each step of a design that runs in it
+_MOVING = 0.002  # rad/s or m/s
+_PLAIN, _VIOLENT = 0.03, 0.15  # the effort that a swing takes, over the limit
+_CURED = 5.0  # s of calm after which a back-off has worked
 
 
 class ObserverLoop:
-    """Call `observe`, add `effort` to the command, tell `sent` what went out, and `catch_up`."""
+    """A `Feedback`. It also cuts the samples into the windows that the model learns from."""
 
-    def __init__(self, settings: ControllerSettings, history: History) -> None:
-        self.settings, self._history, self._reach = settings, history, reach(settings)
-        self._sign = np.sign(settings.prior_gain)
-        self.probe, self.bandwidth = Probe(settings.bandwidth), Bandwidth(settings, self._reach)
-        self._lag = self.extra_delay = 0.0
-        """By which commands act later than `command_delay` says, s."""
-        self.velocity_step: Array | float = 0.0
-        """The velocity's resolution, where its owner knows it. Scatter does not show it."""
+    def __init__(self, settings: ControllerSettings) -> None:
+        count = len(settings.joints)
+        self._zeros, self._limit = np.zeros(count), settings.reach * settings.inertia
+        self.history = History(settings.window, (count, settings.order), settings.fallback_effort)
+        self.sensors, self.tuner = Sensors((count, settings.order)), Tuner(settings)
+        self.estimator, self.observer = self.tuner.estimator, Observer(count)
+        self._fusion, self._notch, self.rest = VelocityFusion(count), Notch(), Rest(count)
         self.oscillation: tuple[int, str] | None = None
         """The joint that has just begun to oscillate, and what was done. The reader clears it."""
-        self.notice = ""
-        """Of a back-off from a swing too faint to alarm anyone. The reader clears it."""
-        self._added = self._speed = self._amplitude = self._tone = np.zeros(len(settings.joints))
-        self.delay, self._noise = self._added, self._added.tolist()
-        """From a state until its command acts, s; and the noise on xₙ."""
-        self.use_inertia(np.diag(1.0 / settings.prior_gain))
+        self.notice, self.fresh = "", False
+        """`fresh` is true in a sample that has renewed `inertia` and `window`."""
+        self.extra_delay = self._elapsed = self._period = self._assumed_delay = 0.0
+        self.delay = self.bandwidth = self._speed = self._zeros
+        """From a state until its command acts, s; and the observer's bandwidth, rad/s."""
+        self._smoothing, self._noise = np.ones(count), [0.0] * count
+        self._swung_at = [-math.inf] * count
+        self._use_inertia(np.diag(1.0 / settings.prior_gain))
+        self.configure(settings)
         self.restart()
 
+    def configure(self, settings: ControllerSettings) -> None:
+        self.settings, self.law = settings, TrackingLaw(settings)
+        self.tuner.configure(settings)
+        self._designs_law, self._probing = not self.tuner.stated[0].whole_law, False
+        self._in_force: tuple[bytes, bytes, int] | None = None
+        self._apply()
+
     def restart(self) -> None:
-        """Begin gently, and measure anew: whatever stopped control may have misled the last."""
-        self.remeasure()
+        """The observer begins anew. What was measured of the loop stays."""
         self.window: Window | None = None
         """The latest. A new one comes every half span."""
-        self.observer = Observer(len(self._sign))
-        self.bandwidth.restart(self.settings)
-        self._report = BackOffReport(self._reach * self.settings.inertia)
-        self.stages = Stages()
+        self.stages, self.effort = Stages(), self._zeros
+        self.observer.clear()
+        self.rest.restart()
+        self.history.sent(self.settings.fallback_effort)
         self.interrupt()
-
-    def remeasure(self) -> None:
-        self.sensors = Sensors((len(self._sign), self.settings.order))
-        self.probe.forget()
-
-    def configure(self, settings: ControllerSettings) -> None:
-        self.settings = settings
-        self._fusion.corner = _FUSION * float(settings.bandwidth.min())
 
     def interrupt(self) -> None:
         """The next sample does not continue the last."""
-        self._fusion = VelocityFusion(
-            len(self._sign), _FUSION * float(self.settings.bandwidth.min())
-        )
-        self.observer.interrupt()
-        self.bandwidth.interrupt()
+        self._detectors = [OscillationDetector() for _ in self._noise]
+        self._velocity: Array | None = None
+        self._smooth: Array | None = None
+        for part in (self._fusion, self._notch, self.observer):
+            part.interrupt()
+        self.discard()
+
+    def discard(self) -> None:
+        """Neither the model nor the probe is to go by the samples so far."""
+        self.history.reset()
+        if self.estimator.probe:
+            self.estimator.probe.discard(self._elapsed)
+
+    def remeasure(self) -> None:
+        """The velocity has another source from here on."""
+        self.sensors = Sensors(self.sensors.scatter.shape)
+        self.estimator.listen_again()
+
+    def pin(self, joints: list[int], effort: Array) -> None:
+        if self.settings.apply_model:
+            self.observer.pin(joints, -effort)
+
+    def settle(self) -> None:
+        self.observer.settle()
 
     @property
-    def effort(self) -> Array:
-        return self._tone - self.observer.estimate
+    def outside_force(self) -> Array:
+        return self.observer.estimate
 
-    def use_inertia(self, nominal: Array) -> None:
-        """Take the nominal mass matrix in this pose, signed as the efforts are."""
-        self._nominal = nominal
-        inverse, less = np.linalg.inv(nominal) * self._sign, np.maximum(-self._added, 0.0)
-        # However wrong the probe, a quarter of the inertia must remain in every direction.
-        if less.dot(inverse.diagonal()) > 0.75:
-            lost = np.linalg.eigvalsh(inverse * np.sqrt(np.outer(less, less)))[-1]
-            less = less * min(0.75 / lost, 1.0)
-        added = np.maximum(self._added, 0.0) - less
-        self.inertia = nominal + np.diag(self._sign * added)
-        self._lightest = self._sign * (1.0 / inverse.diagonal() + added)
-
-    def observe(
-        self, elapsed: float, interval: float, tracking: Tracking, desired: Array
-    ) -> Tracking:
-        """Update the observer. Returns `tracking`, with the velocity's flaws compensated."""
-        settings, sensors = self.settings, self.sensors
-        raw = self._measured = velocity = tracking.error[:, -1]
-        self._history.plan(desired[:, -1])
+    def answer(self, cycle: Cycle, state: Array, desired: Array, tracking: Tracking) -> Tracking:
+        self._elapsed, self._speed, interval = cycle.elapsed, desired[:, 1], cycle.interval
+        self.history.record(cycle.elapsed, state, cycle.sensed)
+        self.history.plan(desired)
         if not interval:
             return tracking
-        if settings.order == 2:
-            self._measured = raw + sensors.lag * desired[:, 2]
-            velocity = self._fusion.update(tracking.error[:, 0], self._measured, interval)
-        if sensors.windows:
-            self._watch(elapsed, desired[:, 0] + tracking.error[:, 0], velocity, interval)
+        error, r, nu, expected, ahead = tracking
+        self._error, raw = position, velocity = error[:, 0], error[:, -1]
+        if self.settings.order == 2:
+            lagless = raw + self.sensors.lag * desired[:, 2]
+            velocity = self._fusion.update(position, lagless, interval)
+        self._before, self._velocity = self._velocity, velocity
+        momentum = self.inertia.dot(velocity)
+        self._watch(momentum, interval)
+        if (notched := self._notch(velocity)) is not velocity:
+            velocity, momentum = notched, self.inertia.dot(notched)
+
         self.observer.update(velocity, self.inertia, interval)
-        self._tone = self._amplitude * np.sin(self.probe.frequency * elapsed)
-        self._speed = np.abs(desired[:, 1])
-        self._tone[self._speed <= _SLIDING] = 0.0
-        if not settings.apply_model:
+        if (leaving := self.rest.released(ahead[:, 1])) is not None:
+            self.observer.let_go(leaving * self.rest.borne(-self.observer.estimate))
+        self.effort = -self.observer.estimate
+        if self._probing and self.estimator.probe:
+            self.effort = self.effort + self.estimator.probe.sound(cycle.elapsed, self._speed)
+        if not self.settings.apply_model:
             return tracking
-        change = velocity - raw
-        error, r, nu, state, ahead = tracking
-        return Tracking(error, r + change, nu - settings.bandwidth * change, state, ahead)
 
-    def sent(self, elapsed: float, beyond_model: Array) -> None:
-        """Take the command, after all limits, less what the model says the reference takes."""
+        (_, kp, kd, _), change = self.tuning, velocity - raw
+        arrived = self.rest.arrived(position)
+        if self._designs_law:  # on the momentum, whose loops the design has taken one by one
+            smooth = momentum if self._smooth is None else self._smooth
+            self._smooth = smooth = smooth + self._smoothing * (momentum - smooth)
+            pull = kp * self.inertia.dot(position if arrived is None else position - arrived)
+            nu = ahead[:, 2] - self._inverse.dot(pull + kd * smooth)
+        else:
+            nu = nu - kd * change if arrived is None else nu - kd * change + kp * arrived
+        return Tracking(error, r + change, nu, expected, ahead)
+
+    def sent(self, command: Array, beyond_model: Array) -> None:
+        self.history.sent(command)
         self.observer.sent(beyond_model)
-        momentum = self._nominal.dot(self._measured)
-        self.probe.record(elapsed, momentum, self._sign * self._measured, beyond_model, self._tone)
+        probe, velocity = self.estimator.probe, self._velocity
+        if self._probing and probe and probe.sounding and velocity is not None:
+            impulse = self.nominal.dot(
+                velocity - (velocity if self._before is None else self._before)
+            )
+            effort = beyond_model + self.observer.handed_over
+            probe.record(self._elapsed, impulse, effort, self._speed + velocity)
 
-    def catch_up(self, elapsed: float, period: float) -> None:
-        """Do this sample's share of measuring and tuning."""
-        self.stages.advance(elapsed, period, 0.5 * self._history.span)
-        if self.stages.due:
-            self._measure(elapsed, period)
-            if TUNE in self.stages.due:
-                self._tune(period)
+    def retune(self, cycle: Cycle, mass_matrix: Callable[[], Array]) -> None:
+        self.fresh = False
+        if not cycle.interval:
+            return
+        self._period, steps = cycle.period, round(cycle.period / _WORK) or 1
+        self.stages.advance(cycle.elapsed, cycle.period, 0.5 * self.history.span)
+        if due := self.stages.due:
+            if LISTEN in due:
+                self._listen()
+            if WINDOW in due:
+                self._measure(mass_matrix)
+            if TUNE in due:
+                self._review()
+            steps -= WINDOW in due or TUNE in due
+        self.tuner.work(steps)
 
     def hand_over(self, effort: Array) -> Array:
         """The model has changed by `effort`. Returns the part that the observer does not offset.
 
         A slow observer has not yet taken up what the model has learned, and would only delay it.
         """
-        offset = effort * np.minimum(self.bandwidth.value / self.settings.k_c, 1.0)
+        offset = effort * np.minimum(self.bandwidth / self.tuning.k_c, 1.0)
         self.observer.hand_over(offset)
+        self.rest.hand_over(offset)
         return effort - offset
 
-    def _watch(self, elapsed: float, position: Array, velocity: Array, interval: float) -> None:
-        settings, before = self.settings, self.bandwidth.value
-        if found := self.bandwidth.watch(
-            settings, elapsed, position, velocity, interval, self._noise
-        ):
-            joint, swing, _ = found
-            detail = f"at {swing.frequency / (2.0 * math.pi):.0f} Hz"
-            if before[joint] and settings.observer_bandwidth is None:
-                detail += f", so the observer has backed off from {before[joint]:.0f} rad/s"
-            self._report.add(elapsed, found, detail)
-            if before[joint]:
-                self.probe.forget()  # the delay may have grown
-                self.observer.settle()
-                self.stages.hurry()
-        if self._report.pending:
-            self._tell(elapsed, interval)
+    def signals(self, r_floor: Array) -> LoopSignals:
+        force, lag = self.observer.estimate, self.sensors.lag
+        signals = LoopSignals(force, self.bandwidth, self.delay, lag, r_floor)
+        signals.tuning = self.tuning
+        return signals
 
-    def _tell(self, elapsed: float, interval: float) -> None:
-        for joint, detail, alarming in self._report.due(elapsed, interval, self.probe.efforts):
-            if alarming:
-                self.oscillation = joint, detail
-            else:
-                self.notice = f"{self.settings.joints[joint]}: a faint oscillation began {detail}"
+    def _listen(self) -> None:
+        settings, estimator = self.settings, self.estimator
+        wanted = settings.timing_probe and settings.apply_model and estimator.listening.any()
+        if wanted:
+            sensor = Sensor(*self.sensors.columns()[:, :, None])
+            estimator.listen(settings, self._elapsed, self._period, sensor, self._lightest)
+        if wanted and not self._probing and estimator.probe:
+            estimator.probe.discard(self._elapsed)
+        self._probing = bool(wanted)
 
-    def _measure(self, elapsed: float, period: float) -> None:
-        sensors, probe, due, passed = self.sensors, self.probe, self.stages.due, self.stages.passed
-        stated = self.settings.command_delay * period
-        if LISTEN in due:
-            probe.listen(elapsed, sensors.lag)
-        if TIME in due:
-            probe.solve(stated)
-        if WINDOW not in due:
-            return
-        glide = min(passed / _GLIDE, 1.0)
-        self.extra_delay += glide * (probe.timing.extra_delay - self.extra_delay)
-        self._added = self._added + glide * (probe.timing.added_inertia - self._added)
-        self._lag = max(float(sensors.lag.mean()), 0.0)
-        self._history.delay = max(stated + self.extra_delay, 0.0) + self._lag
-        self.window = self._history.window()
+    def _measure(self, mass_matrix: Callable[[], Array]) -> None:
+        sensors, stated = self.sensors, self.settings.command_delay * self._period
+        delay = stated if math.isnan(self.estimator.delay) else self.estimator.delay
+        self.extra_delay, self.delay = delay - stated, self._zeros + delay
+        lags = np.maximum(sensors.lag, 0.0) / len(sensors.lag)
+        self.history.delay = delay + lags.sum()
+        delay += self.tuner.stated[0].caution * self._period
+        self._assumed_delay = delay + lags.dot(1.0 - sensors.fusion)
+        self.window, self.fresh = self.history.window(), True
         if self.window:
-            sensors.update(self.window)
-            self.bandwidth.note_reference(self.window.planned, math.exp(-passed / _RINGING))
+            sensors.update(self.window, self._period, self.history.span)
+        self._use_inertia(mass_matrix())
 
-    def _tune(self, period: float) -> None:
-        settings, sensors, probe = self.settings, self.sensors, self.probe
-        passed, stated = self.stages.passed, settings.command_delay * period
-        delay, lag = self._history.delay, self._lag
-        noise, worst = sensors.scatter[:, -1], max(delay, stated + probe.timing.extra_delay + lag)
-        self._noise = np.maximum(noise, 0.25 * self.velocity_step).tolist()
-        self.delay = np.full(len(noise), stated + self.extra_delay)
-        self.bandwidth.reach = self._reach * settings.inertia / np.abs(self.inertia.diagonal())
-        moving = bool(self._speed.max() > _MOVING)
-        self.bandwidth.choose(settings, passed, period, worst, probe.timing, noise, moving)
-        self.observer.tune(self.bandwidth.value, delay, period)
-        sounding = settings.timing_probe and settings.apply_model
-        tone = sounding * probe.amplitude(noise, self.bandwidth.reach)
-        self._amplitude = tone * self._lightest
-        ringing = self.bandwidth.tone[1] * math.exp(-passed / _RINGING)
-        self.bandwidth.tone = np.array([probe.frequency, np.maximum(tone * moving, ringing)])
+    def _use_inertia(self, nominal: Array) -> None:
+        """What the probe finds in excess is added as a rotor would be, and in proportion to the
+        joint's lightest mode, in which the other joints give way. A share of its own diagonal
+        entry could be many times what that mode has.
+        """
+        self.nominal, self._inverse, ratio = nominal, np.linalg.inv(nominal), self.tuner.inertia
+        lightest, root = 1.0 / self._inverse.diagonal(), np.sqrt(np.minimum(ratio, 1.0))
+        self.inertia = root[:, None] * nominal * root
+        """That the gains are for, signed as the efforts are."""
+        self.inertia.flat[:: len(ratio) + 1] += np.maximum(ratio - 1.0, 0.0) * lightest
+        self._lightest = np.abs(lightest) * ratio
+
+    def _review(self) -> None:
+        sensors, columns, speed = self.sensors, self.sensors.columns(), np.abs(self._speed)
+        self._fusion.share = sensors.fusion
+        self.rest.review(self._error, sensors.steps[:, 0], sensors.position_noise)
+        self.rest.bear(speed, -self.observer.estimate)
+        self._noise = np.sqrt((self.inertia**2).dot(sensors.fused_noise**2)).tolist()
+        columns[:2] = np.sqrt((columns[:2] ** 2).dot(self.nominal.T**2)) / self._limit
+        self.tuner.couple(self.inertia)
+        passed = self.stages.passed
+        self.tuner.review(passed, self._period, speed > _MOVING, columns, self._assumed_delay)
+        self._apply()
+
+    def _apply(self) -> None:
+        """Put the tuner's bandwidths in force. Until it has any, the law has its defaults."""
+        tuner, settings, period = self.tuner, self.settings, self._period
+        # The observer is tuned to a fiftieth of a sample.
+        timing = round(50.0 * self._assumed_delay / period) if period else -1
+        wanted = tuner.bandwidth.tobytes(), tuner.margin.tobytes(), timing
+        if wanted == self._in_force:
+            return
+        self._in_force, chosen = wanted, []
+        for joint, (stated, bandwidth) in enumerate(zip(tuner.stated, tuner.bandwidth.tolist())):
+            if math.isnan(bandwidth):
+                poles = tuple(settings.lambda_[joint].tolist())
+                stated = stated._replace(k_c=float(settings.k_c[joint]), lambda_=poles)
+            chosen.append(gains(stated, np.fmax(bandwidth, 0.0), tuner.shapes[joint]))
+        k_c, lambda_, feedback, corner, self.bandwidth, *observer = map(np.array, zip(*chosen))
+        self.law.tune(lambda_, feedback)
+        self.tuning = Tuning(k_c, feedback[:, 0], feedback[:, -1], np.fmax(tuner.margin, 0.0))
+        if period:
+            self._smoothing = -np.expm1(-corner * period)
+            self._notch.tune(tuner.notch, period)
+            self.observer.tune(self.bandwidth, self._assumed_delay, period, *observer)
+
+    def _watch(self, momentum: Array, interval: float) -> None:
+        if not self.sensors.windows:
+            return
+        now, rows = self._elapsed, zip(self._detectors, momentum.tolist(), self._noise)
+        for joint, (detector, value, noise) in enumerate(rows):
+            if swing := detector.update(now, value, interval, noise):
+                self._answer_swing(joint, swing)
+
+    def _answer_swing(self, joint: int, swing: Oscillation) -> None:
+        """The loop is to blame only if both the command and the motion swing. Ripple that is
+        cancelled leaves the motion calm, and a gear that rattles by itself the command.
+        """
+        tuner, probe, cycle = self.tuner, self.estimator.probe, math.tau / swing.frequency
+        calm_for, limit = self._elapsed - self._swung_at[joint], self._limit[joint]
+        if calm_for < 2.0 * cycle:  # the last back-off has yet to act
+            return
+        effort = 0.5 * np.ptp(self.observer.recent(math.ceil(cycle / self._period))[:, joint])
+        effort -= 3.0 * tuner.noise[joint] * limit
+        effort -= probe.peak[joint] if probe and self._probing else 0.0
+        size = min(effort, 2.0 * swing.amplitude * swing.frequency) / limit
+        if size < _PLAIN:
+            return
+        self._swung_at[joint], detail = self._elapsed, f"at {1.0 / cycle:.0f} Hz"
+        if yields := tuner.stated[joint].open and tuner.bandwidth[joint] > 0.0:
+            detail += f", so the feedback has backed off from {tuner.bandwidth[joint]:.0f} rad/s"
+            tuner.back_off(joint, swing.frequency)
+            self.observer.settle()
+            self._apply()
+        if yields and size < _VIOLENT and swing.growth < math.inf and calm_for > _CURED:
+            self.notice = f"{self.settings.joints[joint]}: a faint oscillation began {detail}"
+        else:
+            self.oscillation = joint, detail

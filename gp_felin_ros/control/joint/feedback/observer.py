@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.joint.feedback.gains import Gains
+from gp_felin_ros.control.joint.feedback.loop_model import Response, low_pass
 from gp_felin_ros.control.joint.feedback.ring import Ring
 
 _ROWS = 256
-_SLOPE_GAIN, _SLOPE_LEAK, _SMOOTHING = 0.25, 0.07, 2.5  # κ, γ and ρ below
+_SLOPE_LEAK = 0.07  # γ below
 _SMOOTH, _LEVEL, _SLOPE, _MEAN, _IMPULSE = range(5)  # the rows of the state
 _LEVELS = [_SMOOTH, _LEVEL, _MEAN]
 _RECENT = 0.25  # s
@@ -20,37 +22,49 @@ class Observer:
 
         M ëₙ = (u − model)(t − delay) + d
 
-    With bandwidth L, that equation's residual goes through a low-pass at ρL, which keeps noise out
+    With bandwidth L, that equation's residual goes through a low-pass, which keeps noise out
     of the command, and then drives a level and its slope:
 
         d′ = slope + L · miss        slope′ = κL² · miss − γL · slope
 
-    The slope pays back the momentum that a sudden load took. Without its leak γ, a joint that
-    friction holds would hunt.
+    Without the slope's leak γ, a joint that friction holds would hunt.
     """
 
     def __init__(self, joints: int) -> None:
-        self.estimate = np.zeros(joints)
-        """d, predicted for the moment when the next command acts."""
-        self._state, self._gain = np.zeros((5, joints)), np.zeros(joints)
-        self._inputs = Ring(_ROWS, np.zeros(joints))
-        self._velocity: Array | None = None
-        self.tune(np.zeros(joints), 0.0, 1.0)
+        self._gain = np.zeros(joints)
+        self.clear()
+        self.tune(self._gain, 0.0, 1.0)
 
-    def tune(self, bandwidth: Array, delay: float, period: float) -> None:
-        """`delay` is from a state to the first measured effect of its command, s."""
+    def clear(self) -> None:
+        self.estimate = self.handed_over = np.zeros(len(self._gain))
+        """d, predicted for the moment when the next command acts; and the sum of `hand_over`."""
+        self._state, self._inputs = np.zeros((5, len(self._gain))), Ring(_ROWS, self.estimate)
+        self._velocity: Array | None = None
+
+    def tune(
+        self,
+        bandwidth: Array,
+        delay: float,
+        period: float,
+        corner: Array | None = None,
+        slope_gain: Array | float = 0.25,
+    ) -> None:
+        """`delay` is from a state to the first measured effect of its command, s. The low-pass
+        has its `corner` in rad/s, by default at 2.5 L, and `slope_gain` is κ.
+        """
         on, samples = bandwidth > 0.0, min(delay / period, _ROWS - 3.0)
         self._acting, self._shares = -2 - int(samples), np.array([samples % 1, 1.0 - samples % 1])
         before, gain = self._gain, np.minimum(bandwidth * period, 1.0)
         # A slower observer would follow a quick one's slope for far too long.
         self._state[_SLOPE] *= np.minimum(gain / (before + 1e-300), 1.0) ** 2
-        self._gain, smoothing = gain, -np.expm1(-_SMOOTHING * np.where(on, gain, 1.0))
+        corner = 2.5 * bandwidth if corner is None else corner
+        self._gain, smoothing = gain, -np.expm1(-np.where(on, corner * period, 1.0))
         # Each row gives a state's next value, and the last the estimate, from those of `_state`.
         smooth, level, slope, mean, impulse = np.eye(5)[:, :, None]
         smooth = smooth + smoothing * (level + impulse / period - smooth)
         miss = smooth - level
         mean = mean + min(period / _RECENT, 1.0) * (level - mean) + 0.0 * gain
-        slope = on * (1.0 - _SLOPE_LEAK * gain) * slope + _SLOPE_GAIN * gain**2 * miss
+        slope = on * (1.0 - _SLOPE_LEAK * gain) * slope + slope_gain * gain**2 * miss
         level = np.where(on, 1.0, math.exp(-period / _RELEASE)) * level + gain * miss + slope
         ahead = level + (samples + 1.0 / smoothing - 1.0) * slope
         self._step = np.array([smooth, level, slope, mean, ahead])
@@ -86,8 +100,27 @@ class Observer:
         """Take the command, after all limits, less the model's part."""
         self._inputs.append(beyond_model)
 
+    def let_go(self, effort: Array) -> None:
+        """The command must get this much less, since friction no longer takes it."""
+        handed_over = self.handed_over
+        self.hand_over(effort)
+        self.handed_over = handed_over
+
+    def recent(self, samples: int) -> Array:
+        """The last that were `sent`, oldest first."""
+        return self._inputs.rows[-samples:]
+
     def hand_over(self, effort: Array) -> None:
         """The model now supplies this much more, so the command must get as much less from here."""
         self._state[_LEVELS] += effort
-        self.estimate = self.estimate + effort
+        self.estimate, self.handed_over = self.estimate + effort, self.handed_over + effort
         self._inputs.rows[:] -= effort
+
+
+def response(back: Response, gains: Gains, delay: float, period: float) -> Response:
+    """From d to its estimate. `back` is z⁻¹ at each frequency."""
+    gain, step = np.minimum(gains.observer * period, 1.0), 1.0 - back
+    smoothing = -np.expm1(-np.where(gain, gains.observer_corner * period, 1.0))
+    slope = gains.observer_slope * gain**2 / (1.0 - (1.0 - _SLOPE_LEAK * gain) * back)
+    ahead = gain + slope + (delay / period + 1.0 / smoothing - 1.0) * slope * step
+    return low_pass(back, smoothing) * ahead / (step + back * (gain + slope))

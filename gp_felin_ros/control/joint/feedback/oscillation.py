@@ -1,4 +1,4 @@
-"""Finds the start of an oscillation in a joint's velocity error."""
+"""The last resort, for a loop that its model no longer describes: finds an oscillation."""
 
 import math
 from typing import NamedTuple
@@ -13,11 +13,8 @@ class Oscillation(NamedTuple):
     frequency: float
     """In rad/s."""
     amplitude: float
-    """Of the velocity."""
     growth: float
     """Of the amplitude in the last period. Infinite for a single swing that runs away."""
-    wavelength: float
-    """How far the joint has gone in that period."""
 
 
 class OscillationDetector:
@@ -27,12 +24,8 @@ class OscillationDetector:
         self._side, self._peak, self._since, self._mean = 1.0, 0.0, 0.0, 0.0
         self._swings = [(math.inf, math.inf)] * 4
         """The length and the peak of the last half periods."""
-        self._turns = [0.0] * 3
-        """The positions at which the last two began and ended."""
 
-    def update(
-        self, t: float, value: float, interval: float, noise: float, position: float = 0.0
-    ) -> Oscillation | None:
+    def update(self, t: float, value: float, interval: float, noise: float) -> Oscillation | None:
         """Take a sample with white `noise` on it."""
         self._mean += (_DRIFT * interval if interval < 1.0 / _DRIFT else 1.0) * (value - self._mean)
         value = self._side * (value - self._mean)
@@ -43,7 +36,6 @@ class OscillationDetector:
             return None
         self._swings = [*self._swings[1:], (t - self._since, self._peak + 1e-300)]
         self._side, self._peak, self._since = -self._side, -value, t
-        self._turns = [*self._turns[1:], position]
         return self._sustained(interval, noise)
 
     def _sustained(self, interval: float, noise: float) -> Oscillation | None:
@@ -53,14 +45,12 @@ class OscillationDetector:
         even &= t0 + t1 > 0.6 * period
         steady = 0.6 * math.sqrt(growth) < a3 / a2 < 2.5 * math.sqrt(growth)
         if even and steady and growth > _SUSTAINED and amplitude > _CLEAR * noise:
-            travel = abs(self._turns[2] - self._turns[0])
-            return Oscillation(2.0 * math.pi / period, amplitude, growth, travel)
+            return Oscillation(2.0 * math.pi / period, amplitude, growth)
         return None
 
     def _runaway(self, noise: float) -> Oscillation | None:
         """Answers within the second swing, since the third may be the effort limit."""
         length, last = self._swings[-1]
         if last > _CLEAR * noise and _RUNAWAY * last < self._peak < 10.0 * last:
-            travel = abs(self._turns[2] - self._turns[1])
-            return Oscillation(math.pi / length, self._peak, math.inf, 2.0 * travel)
+            return Oscillation(math.pi / length, self._peak, math.inf)
         return None

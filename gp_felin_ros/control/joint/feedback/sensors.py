@@ -5,40 +5,99 @@ import math
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.joint.feedback.windows import Window
+from gp_felin_ros.control.joint.feedback.windows import PARTS, Window
+
+SAVED = ("position_scatter", "velocity_scatter", "differenced", "velocity_lag", "window_noise")
+"""What a model file keeps of each joint's sensors."""
 
 _NOISE_MEMORY, _LAG_MEMORY = 50, 200  # windows
 _LONGEST_LAG = 0.1  # s
 _USUAL_ACCELERATION = 3.0  # a wilder window counts for no more than one of this
 _PRIOR_POWER = 0.01  # of acceleration, with which a lag of zero is believed
+_DIFFERENCE = 70.0 / 20.0  # third differences make this much more of a difference of white noise
+_CORNER = 1.5  # of the fusion, over the frequency at which both sensors are equally noisy
+_CORNER_IF_DIFFERENCED = 0.2  # rad a sample; more would take out the lag, for more noise
+_LEAST_CORNER = 20.0  # rad/s; below it a velocity's bias or wrong scale matters more than noise
 
 
 class Sensors:
     """Arrays have one entry a joint."""
 
     def __init__(self, shape: tuple[int, int]) -> None:
+        zeros = np.zeros(shape[0])
         self.scatter = np.zeros(shape)
-        """White noise on each state, shape (joints, order)."""
-        self.noise = np.zeros(shape[0])
-        """On a window's ẋₙ."""
-        self.lag = np.zeros(shape[0])
-        """By which the velocity trails the position, s."""
+        """The noise on each state if it were white, shape (joints, order)."""
+        self.steps = np.zeros(shape)
+        """The least change that was seen in each state, where their owner knows it."""
+        self.position_noise = self.velocity_noise = self.differenced = self.lag = zeros
+        """As in `Sensor`. An encoder at rest has no scatter, but has its step's once it moves."""
+        self.fusion = zeros + 0.5 * (shape[1] == 2)
+        self.fused_noise = self.noise = self.part_noise = self.travel_noise = zeros
+        """On a fused velocity; and on a window's ẋₙ, its parts' velocities and its travel."""
+        self.whiteness = zeros + 1.0
+        """The noise on a window's ẋₙ, over what it would be if the velocity's were white."""
         self.windows = 0
-        self._product, self._power = np.zeros((2, shape[0]))
+        self._product = self._power = zeros
 
-    def update(self, window: Window) -> None:
+    def saved(self) -> Array:
+        """Shape (joints, `SAVED`)."""
+        return np.column_stack([self.scatter[:, [0, -1]], self.differenced, self.lag, self.noise])
+
+    def resume(self, saved: Array) -> None:
+        """Go by what an earlier run has measured, until as much again has been seen."""
+        position, velocity, self.differenced, self.lag, self.noise = saved.T
+        self.scatter[:, 0], self.scatter[:, -1] = position, velocity
+        self.windows, self._power = _NOISE_MEMORY // 2, np.full(len(saved), _USUAL_ACCELERATION)
+        self._product = self.lag * (self._power + _PRIOR_POWER)
+
+    def columns(self) -> Array:
+        """Each joint's `Sensor`, shape (5, joints)."""
+        noise = self.position_noise, self.velocity_noise, self.differenced
+        return np.array([*noise, np.maximum(self.lag, 0.0), self.fusion])
+
+    def update(self, window: Window, period: float, span: float) -> None:
         self.windows += 1
         measurement, weight = window.measurement, 1.0 / min(self.windows, _NOISE_MEMORY)
+        shared = self.differenced * _DIFFERENCE * self.scatter[:, 0] ** 2
         levels = np.column_stack([self.scatter, self.noise])
-        seen = np.column_stack([window.scatter, measurement.noise])
+        seen = np.column_stack([window.scatter, measurement.noise * self.whiteness])
         # One wild sample must not count for much, nor an encoder that is silent only at rest.
+        moved = window.scatter[:, :1] > 1e-12
         seen = np.where(levels > 0.0, np.minimum(seen, 4.0 * levels), seen)
-        seen = np.where(window.scatter[:, :1] > 1e-12, seen, np.maximum(seen, levels))
+        seen = np.where(moved, seen, np.maximum(seen, levels))
         levels = np.sqrt((1.0 - weight) * levels * levels + weight * seen * seen)
         self.scatter, self.noise = levels[:, :-1], levels[:, -1]
+        self.velocity_noise = self.fused_noise = self.scatter[:, -1]
         if self.scatter.shape[1] == 2:
+            shared += weight * moved[:, 0] * (window.shared_noise * period - shared)
+            self._split_noise(shared, period, max(span / period, 1.0))
             velocity = measurement.weights.dot(measurement.states[:, :, 1])
             self._regress(window.travel - velocity, measurement.derivative)
+
+    def _split_noise(self, shared: Array, period: float, samples: float) -> None:
+        """Many drivers' velocity is the positions' difference, whose noise is nearly all at the
+        highest frequencies. Taken for white, it would cost much bandwidth, and much learning.
+        """
+        (position, velocity), steps = self.scatter.T**2, self.steps.T**2 / 12.0
+        share = np.minimum(np.maximum(shared / (_DIFFERENCE * position + 1e-300), 0.0), 1.0)
+        taken = (share / period) ** 2 * position
+        own = np.maximum(velocity - _DIFFERENCE * taken, (1.0 - share * share) * steps[1])
+        self.differenced, self.velocity_noise = share, np.sqrt(own)
+        self.position_noise = noise = np.sqrt(np.maximum(position, steps[0]))
+
+        # The positions' slope is the less noisy below σ_v / σ_q rad/s.
+        corner = _CORNER * period * (self.velocity_noise + 1e-12) / (noise + 1e-15)
+        corner = np.maximum(corner + _CORNER_IF_DIFFERENCED * share, _LEAST_CORNER * period)
+        self.fusion = corner / (1.0 + corner)
+        self.fused_noise = np.sqrt(
+            np.maximum(velocity, steps[1]) + (self.fusion * noise / period) ** 2
+        )
+
+        # What a window's parabola, and the mean of one of its parts, leave of each kind of noise.
+        left, part = own + taken * min(6.0 / samples, 2.0), math.ceil(samples / PARTS - 0.01)
+        self.whiteness = np.sqrt(np.minimum((left + 1e-30) / (velocity + 1e-30), 1.0))
+        self.part_noise = np.sqrt(own / part + 2.0 * (share * noise / (part * period)) ** 2)
+        self.travel_noise = noise * (math.sqrt(12.0 / samples**3) / period)
 
     def _regress(self, shortfall: Array, acceleration: Array) -> None:
         """A velocity that trails by τ falls short of the positions' slope by τ · acceleration."""
@@ -53,38 +112,24 @@ class Sensors:
 
 
 class VelocityFusion:
-    """Corrects the velocity error by the position error, where that is the better evidence.
+    """Corrects the velocity by the positions, at the frequencies where they are the less noisy.
 
-    The law turns a velocity bias b into a position error of b (k_c + λ) / (k_c λ), and no
-    observer can see it. So below the corner frequency ω the positions' slope takes over:
-
-        correction = ω² / (s + ω)² · (ė₁ − e₂)
+    The positions' slope less the velocity is all noise, lag and bias. A low-pass takes a `share`
+    of it each sample, and is added to the velocity.
     """
 
-    def __init__(self, joints: int, corner: float) -> None:
-        self.corner = corner
-        self._state = np.zeros((5, joints))
-        """The expected position, the last velocity and the correction; then the two inputs."""
-        self._started, self._made_for, self._step = False, (0.0, 0.0), np.zeros((4, 5))
+    def __init__(self, joints: int) -> None:
+        self.share = self._correction = np.zeros(joints)
+        self._last: tuple[Array, Array] | None = None
+
+    def interrupt(self) -> None:
+        """The next sample does not continue the last."""
+        self._last, self._correction = None, 0.0 * self._correction
 
     def update(self, position: Array, velocity: Array, interval: float) -> Array:
         """Take both errors, and return the velocity error corrected."""
-        state = self._state
-        if not self._started:
-            self._started, state[0], state[1] = True, position, velocity
-            return velocity
-        if abs(interval - self._made_for[0]) > 1e-9 or self.corner != self._made_for[1]:
-            self._made_for, self._step = (interval, self.corner), self._transition(interval)
-        state[3], state[4] = position, velocity
-        after = self._step.dot(state)
-        state[:3] = after[:3]
-        return after[3]
-
-    def _transition(self, h: float) -> Array:
-        """Gives the next state and the output. Both gains act on the position's miss."""
-        memory = math.exp(-self.corner * h)
-        keep, gain, half = memory * memory, (1.0 - memory) ** 2 / h, 0.5 * h
-        correction = [-gain, -gain * half, 1.0 - gain * h, gain, -gain * half]
-        expected = [keep, keep * half, keep * h, 1.0 - keep, keep * half]
-        output = [*correction[:4], correction[4] + 1.0]
-        return np.array([expected, [0.0, 0.0, 0.0, 0.0, 1.0], correction, output])
+        last, self._last = self._last, (position, velocity)
+        if last:
+            miss = (position - last[0]) / interval - 0.5 * (velocity + last[1])
+            self._correction = self._correction + self.share * (miss - self._correction)
+        return velocity + self._correction

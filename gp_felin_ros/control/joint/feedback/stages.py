@@ -2,10 +2,9 @@
 
 import math
 
-LISTEN, TIME, WINDOW, TUNE, EXAMPLE, JUDGE, STORE = range(_COUNT := 7)
-"""Pick the tone out of the samples; solve for the delay; cut the window, and update the mass
-matrix; choose the bandwidth; compute the window's features; hold it against the model; and take it
-as a point.
+LISTEN, WINDOW, TUNE, EXAMPLE, JUDGE, STORE = range(_COUNT := 6)
+"""Pick the tones out of the samples; cut the window, and update the mass matrix; review the gains;
+compute the window's features; hold it against the model; and take it as a point.
 """
 
 
@@ -16,10 +15,6 @@ class Stages:
         self.due = range(_COUNT, _COUNT)
         self.passed = 0.0
         """Between the starts of the last two rounds, s."""
-        self._started = -math.inf
-
-    def hurry(self) -> None:
-        """Start a round with the next call, and reach `TUNE` at once."""
         self._started = -math.inf
 
     def advance(self, elapsed: float, period: float, every: float) -> None:

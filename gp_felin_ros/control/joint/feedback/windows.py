@@ -10,7 +10,9 @@ from gp_felin_ros.control.derivative import Measurement, slope_density, white_no
 from gp_felin_ros.control.joint.feedback.ring import Ring
 
 _ROWS = 2048
-_PARTS = 6  # of a window; averaging within each takes noise out of the friction's features
+
+PARTS = 6
+"""Of a window. Averaging within each takes noise out of the friction's features."""
 
 
 class Window(NamedTuple):
@@ -25,9 +27,20 @@ class Window(NamedTuple):
     """The mean velocity that the positions show."""
     planned: Array
     """The mean ẋₙ of the reference."""
+    shared_noise: Array | float = 0.0
+    """The covariance of xₙ's noise with that of x₁'s differences, by third differences."""
+    expected: Array | None = None
+    """The reference in each of the measurement's parts, if there was one."""
 
 
-def cut(times: Array, states: Array, planned: Array, acting_from: Array, commands: Array) -> Window:
+def cut(
+    times: Array,
+    states: Array,
+    planned: Array,
+    acting_from: Array,
+    commands: Array,
+    reference: Array | None = None,
+) -> Window:
     """The window over `states`, shape (M + 1, joints, order), sampled at `times`.
 
     Each of `commands` acts from its time in `acting_from` until the next does.
@@ -35,7 +48,7 @@ def cut(times: Array, states: Array, planned: Array, acting_from: Array, command
     steps, density = slope_density(times)
     weights = density * steps
     slopes = density.dot((states[1:] - states[:-1]).swapaxes(0, 1))
-    starts = np.arange(0, len(weights), -(-len(weights) // _PARTS))
+    starts = np.arange(0, len(weights), -(-len(weights) // PARTS))
     shares = np.add.reduceat(weights, starts)
     middles = (0.5 * weights)[:, None, None] * (states[1:] + states[:-1])
     parts = np.add.reduceat(middles, starts) / shares[:, None, None]
@@ -50,7 +63,18 @@ def cut(times: Array, states: Array, planned: Array, acting_from: Array, command
     noise = scatter[:, -1] * math.sqrt(taps.dot(taps) + density[0] ** 2 + density[-1] ** 2)
     measurement = Measurement(shares, parts, command, slopes[:, -1], noise)
     rate, planned = (sooner - later) / (2.0 * half), weights.dot(planned[1:] + planned[:-1]) / 2.0
-    return Window(measurement, rate, scatter, slopes[:, 0], planned)
+    expected = None
+    if reference is not None:
+        middles = (0.5 * weights)[:, None, None] * (reference[1:] + reference[:-1])
+        expected = np.add.reduceat(middles, starts) / shares[:, None, None]
+    shared = _shared_noise(states) if len(times) > 5 else 0.0
+    return Window(measurement, rate, scatter, slopes[:, 0], planned, shared, expected)
+
+
+def _shared_noise(states: Array) -> Array:
+    third = states[3:] - states[:-3] - 3.0 * (states[2:-1] - states[1:-2])
+    products = third[1:, :, -1] * (third[1:, :, 0] - third[:-1, :, 0])
+    return products.sum(axis=0) / (20.0 * len(products))
 
 
 class History:
@@ -63,7 +87,7 @@ class History:
         """From a state to the first effect of its command on a measured state, s."""
         self._times, self._states = Ring(_ROWS, -np.inf), Ring(_ROWS, np.zeros(shape))
         self._commands, self._sensed = Ring(_ROWS, idle_command), Ring(_ROWS, idle_command)
-        self._planned = Ring(_ROWS, idle_command)
+        self._planned = Ring(_ROWS, np.zeros((shape[0], shape[1] + 1)))
         self._unbroken = self._with_sensor = 0
 
     def reset(self) -> None:
@@ -80,9 +104,9 @@ class History:
         if sensed is not None:
             self._sensed.append(sensed)
 
-    def plan(self, derivative: Array) -> None:
-        """Take the reference's ẋₙ at the last state."""
-        self._planned.append(derivative)
+    def plan(self, desired: Array) -> None:
+        """Take the reference at the last state."""
+        self._planned.append(desired)
 
     def sent(self, command: Array) -> None:
         """Take the command that answers the last state, after all limits."""
@@ -102,8 +126,9 @@ class History:
             return None
         sent = slice(max(oldest - 1, 0), -1)
         commands = times[sent] + self.delay, self._commands.rows[sent]
+        planned = self._planned.rows[start:]
         window = cut(
-            times[start:], self._states.rows[start:], self._planned.rows[start:], *commands
+            times[start:], self._states.rows[start:], planned[:, :, -1], *commands, planned
         )
         if _ROWS - start > self._with_sensor:
             return window

@@ -5,13 +5,11 @@ import math
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.derivative import Measurement
 from gp_felin_ros.control.joint.model.features import BIAS, FORCE, FORCE_RATE
 from gp_felin_ros.control.joint.model.process import Example, JointModel, JointProcess
 
 _AGEING = 1e-6  # of each weight's prior variance, a second
 _SMOOTHNESS = 0.3  # s for which the outside force keeps its rate
-_STICKING = 0.01  # rad/s or m/s below which friction may be anywhere between its limits
 
 
 class Changes:
@@ -43,14 +41,6 @@ class Changes:
         steps = _AGEING * passed * self._prior_variance
         steps[:, FORCE_RATE] = passed * (self.drift / _SMOOTHNESS) ** 2
         gp.widen_own(steps)
-
-    def sticking(self, gp: JointProcess, measured: Measurement, scatter: Array) -> Array:
-        """The variance of the friction, for the share of the window in which it was static."""
-        if measured.states.shape[2] < 2:
-            return 0.0 * self.misfit
-        speeds = measured.states[:, :, 1] / np.maximum(_STICKING, scatter[:, 1])
-        share = measured.weights.dot(np.exp(-speeds * speeds))
-        return (0.5 * share) ** 2 * gp.mean_square_of_sum(self._model.features.dry_friction)
 
     def adapt(self, residual: Array, noise: Array, variance: Array, trust: Array) -> None:
         """Nudge both levels towards those at which 32% and 10% of the windows exceed them."""

@@ -11,25 +11,30 @@ import numpy as np
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.settings import ControllerSettings
 
-SLIP_SPEEDS = np.array([0.002, 0.01, 0.05, 0.25])
-"""Speeds, in rad/s or m/s, over which dry friction builds up or, past breakaway, fades."""
+SLIP_SPEEDS = np.array([0.0003, 0.002, 0.01, 0.05, 0.25])
+"""Speeds, in rad/s or m/s, over which dry friction builds up or, past breakaway, fades. Where no
+data says otherwise, it is all there at the first.
+"""
 
-FORCE, FORCE_RATE, BIAS, SPRING = range(4)
+COULOMB = 2
+"""The slip speed that stands for dry friction where there is room for only one."""
+
+FORCE, FORCE_RATE, BIAS, SPRING, DAMPING = range(5)
 """The first weights. The outside force and its rate are no part of the joint's dynamics."""
 
 _SLIP_RATES = (1.0 / SLIP_SPEEDS).tolist()
-_UNLIMITED_REACH = 25.0
 _WEAK_MOTOR = 100.0  # gravity may be as strong as for this reach, whatever the motor can do
+_MOST_DAMPING, _MOST_FRICTION = 0.25, 0.1  # of the effort limit; the first at a unit of speed
+_MOST_KICK = 10.0  # rad/s² or m/s², that a stated friction may give a joint that does not have it
+_STRIBECK = 0.3  # the spread of each change of dry friction with speed, over that of all of it
+_ON_LOAD, _ON_EFFORT = 0.2, 0.02  # the spreads of a gear's losses, as shares
 _NEIGHBOURS = 3  # on either side, whose accelerations count where there is no URDF
 _CHAINS = [(1,), (1, 1), (1, -1), (1, 0, 1), (1, 0, -1), (1, 1, 1)]
 
 
 def reach(settings: ControllerSettings) -> Array:
     """The acceleration that sets each joint's scale: `effort_limit` / `inertia`."""
-    if settings.signal_std is not None:
-        return 5.0 * settings.signal_std
-    limited = settings.effort_limit / settings.inertia
-    return np.where(np.isfinite(limited), limited, _UNLIMITED_REACH)
+    return settings.reach
 
 
 class JointFeatures:
@@ -40,8 +45,9 @@ class JointFeatures:
     inertia             its acceleration; without a URDF, its neighbours' too
     gravity             sin and cos of its angle; without a URDF, of sums of nearby angles too
     stationary kernel   the Fourier series of a kernel in its position: cogging, cables
-    dry friction        tanh(v / s) for each slip speed s
-    drag, gear loss     v |v|, and |load| tanh(v / s)
+    Coulomb friction    tanh(v / s₀), which is all but the sign of v
+    breakaway           tanh(v / s) − tanh(v / s₀) for each other slip speed s
+    drag, gear losses   v |v|; |load| tanh(v / s₀); and |effort| tanh(v / s₂)
     """
 
     def __init__(self, settings: ControllerSettings) -> None:
@@ -79,11 +85,22 @@ class JointFeatures:
         self._waves = waves.repeat(2, axis=1).reshape(-1, count).T.copy()
         self._phases = np.tile([0.0, 0.5 * np.pi], self._waves.shape[1] // 2)
 
-        dry = np.hypot(0.03 * scale, 0.5 * dry)
-        self.dry_friction = self._add(np.tile(dry, len(SLIP_SPEEDS) * self._slides))
-        self._add(np.hstack([0.005 * scale, np.full((count, 1), 0.05)])[:, : 2 * self._slides])
+        spread = np.hypot(0.03 * scale, 0.5 * dry)
+        shares = np.where(np.arange(len(SLIP_SPEEDS) * self._slides), _STRIBECK, 1.0)
+        self.dry_friction = self._add(spread * shares)
+        self.coulomb = slice(self.dry_friction.start, self.dry_friction.start + self._slides)
+        losses = np.hstack([0.005 * scale, np.tile([_ON_LOAD, _ON_EFFORT], (count, 1))])
+        self._add(losses[:, : 3 * self._slides])
         self.std = np.hstack(self._spreads)
         """The prior's, shape (joints, p)."""
+        self.centre = np.zeros(self.std.shape)
+        """The prior's mean: the description's friction, as far as it is plausible. Some state far
+        more, to calm a simulator.
+        """
+        if settings.described:
+            self.centre[:, [DAMPING]] = np.minimum(viscous, _MOST_DAMPING * scale)
+            most = np.minimum(_MOST_FRICTION * scale, _MOST_KICK)
+            self.centre[:, self.coulomb] = np.minimum(dry, most)
         self.groups = self._group(gravity, settings.described)
         """The weights that a fit takes up or leaves together. Dry friction always stays."""
 
@@ -91,13 +108,13 @@ class JointFeatures:
         first, dry, size = self._first_wave, self.dry_friction.start, self.std.shape[1]
         own = first + 2 * int(np.flatnonzero((gravity[0] == np.eye(self._count)[0]).all(axis=1))[0])
         groups = {
-            "physics": [SPRING + 1, self.inertia, dry + 1, *([] if described else [own])],
+            "physics": [DAMPING, self.inertia, dry, dry + COULOMB, *([] if described else [own])],
             "phase": [own, own + 1] if described else [own + 1],
             "bias": [BIAS],
             "coupling": range(self.inertia + 1, first),
             "chains": sorted(set(range(first, self.stationary.start)) - {own, own + 1}),
-            "drag": [size - 2],
-            "gear loss": [size - 1],
+            "drag": [size - 3],
+            "gear loss": [size - 2, size - 1],
             "spring": [SPRING],
             "stationary": range(self.stationary.start, dry),
         }
@@ -115,10 +132,22 @@ class JointFeatures:
         waves = np.sin(motion[..., 0].dot(self._waves) + self._phases)
         phi[..., self._first_wave : smooth] = waves.reshape(*outer, self._count, -1)
         if self._slides:
-            velocity, load = motion[..., 1], (phi * weights).sum(axis=-1) + rigid
-            phi[..., self.dry_friction] = sliding = np.tanh(motion[..., 1:2] / SLIP_SPEEDS)
-            phi[..., -2], phi[..., -1] = velocity * np.abs(velocity), np.abs(load) * sliding[..., 1]
+            velocity = motion[..., 1]
+            steps = np.tanh(motion[..., 1:2] / SLIP_SPEEDS)
+            phi[..., self.dry_friction], phi[..., -3] = (
+                dry_features(steps),
+                velocity * np.abs(velocity),
+            )
+            self.load(phi, weights, rigid)
         return phi
+
+    def load(self, phi: Array, weights: Array, rigid: Array) -> None:
+        """Fill in the last two features, which depend on the weights."""
+        smooth, first = self.stationary.stop, self.dry_friction.start
+        effort = (phi[..., :smooth] * weights[:, :smooth]).sum(axis=-1) + rigid
+        load = effort - weights[:, DAMPING] * phi[..., DAMPING]
+        phi[..., -2] = np.abs(load) * phi[..., first]
+        phi[..., -1] = np.abs(effort) * (phi[..., first] + phi[..., first + COULOMB])
 
     def mean(self, motion: Array, weights: Array, rigid: Array) -> Array:
         """φᵀw at one `motion`, as a call would give it, but without building φ."""
@@ -128,7 +157,7 @@ class JointFeatures:
             np.add.at(self._linear, (np.arange(self._count)[:, None], self._cells), own)
             self._weights, self._bias = weights, weights[:, BIAS].copy()
             self._amplitudes = weights[:, self._first_wave : smooth].copy()
-            self._friction = weights[:, smooth:].tolist()
+            self._friction = np.column_stack([weights[:, DAMPING], weights[:, smooth:]]).tolist()
         waves = np.sin(motion[:, 0].dot(self._waves) + self._phases).reshape(self._count, -1)
         smooth = np.add.reduce(waves * self._amplitudes, 1) + self._linear.dot(motion.ravel())
         smooth += self._bias
@@ -143,24 +172,30 @@ class JointFeatures:
         return slice(start, start + spread.shape[1])
 
 
-def _friction(
-    load: float, v: float, a: float, b: float, c: float, d: float, drag: float, loss: float
-) -> float:
-    first, second, third, fourth = _SLIP_RATES
-    dry = a * tanh(first * v) + (b + loss * abs(load)) * tanh(second * v)
-    return dry + c * tanh(third * v) + d * tanh(fourth * v) + drag * v * abs(v)
+def _friction(effort: float, v: float, *weights: float) -> float:
+    if not v:
+        return 0.0
+    viscous, a, b, c, d, e, drag, on_load, on_effort = weights
+    first, second, third, fourth, fifth = _SLIP_RATES
+    dry = (a - b - c - d - e + on_load * abs(effort - viscous * v)) * tanh(first * v)
+    dry += b * tanh(second * v) + (c + on_effort * abs(effort)) * tanh(third * v)
+    return dry + d * tanh(fourth * v) + e * tanh(fifth * v) + drag * v * abs(v)
+
+
+def dry_features(steps: Array) -> Array:
+    """From tanh(v / s) for each slip speed, along the last axis."""
+    features = steps - steps[..., :1]
+    features[..., 0] = steps[..., 0]
+    return features
 
 
 def _losses(settings: ControllerSettings) -> Array:
-    """The description's damping and friction, shape (2, joints, 1). They only widen the prior,
-    since they are often there to calm a simulator.
-    """
+    """The description's damping and friction over the inertia, shape (2, joints, 1)."""
     if not settings.description:
         return np.zeros((2, len(settings.joints), 1))
     joints = map(settings.description.joints.__getitem__, settings.joints)
-    return (np.transpose([(each.damping, each.friction) for each in joints]) / settings.inertia)[
-        ..., None
-    ]
+    stated = np.transpose([(each.damping, each.friction) for each in joints])
+    return np.maximum(stated / settings.inertia, 0.0)[..., None]
 
 
 def _gravity_waves(count: int, has_urdf: bool) -> Array:

@@ -7,20 +7,22 @@ import numpy as np
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.derivative import Measurement
+from gp_felin_ros.control.event import Event
 from gp_felin_ros.control.joint.feedback.loop import ObserverLoop
 from gp_felin_ros.control.joint.feedback.stages import EXAMPLE, JUDGE, STORE
 from gp_felin_ros.control.joint.feedback.windows import Window
 from gp_felin_ros.control.joint.model.changes import Changes
 from gp_felin_ros.control.joint.model.process import Example, JointModel, JointProcess
-from gp_felin_ros.control.paper.learner import Event, SampleContext
+from gp_felin_ros.control.joint.model.sliding import sliding
+from gp_felin_ros.control.paper.learner import SampleContext
 from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.control.triggers import SURPRISE, Schedule, outgrown
 from gp_felin_ros.gp.bounds import beta_of
 from gp_felin_ros.gp.weights import Forecast
 
 _WORTHWHILE = 3.0  # σ over the noise, below which a point would gain little
+_WORTHWHILE_IF_DESIGNED = 1.0  # a designed loop is so stiff that the model's error is most of e
 _DOUBTFUL = 3.0  # a residual of this many standard deviations earns a point
-_UNKNOWN_DELAY = 0.01  # s, until the probe has measured it
 _LASTING, _LASTING_IF_SOFT = 10.0, 1.0  # s; without an observer nothing else carries a force
 _CHECKPOINT = 0.25  # s of learning between the states that it can return to
 _RINGING = 0.1  # s for which a disturbed joint's measurements stay suspect
@@ -81,9 +83,10 @@ class JointLearner:
         loop, settings = self._loop, self.settings
         self._passed, self._seen_at = min(moment.elapsed - self._seen_at, 0.2), moment.elapsed
         if settings.learning and settings.residual_trigger:
-            lasting = np.where(loop.bandwidth.value > 0.0, _LASTING, _LASTING_IF_SOFT)
+            lasting = np.where(loop.bandwidth > 0.0, _LASTING, _LASTING_IF_SOFT)
             self._changes.age(self.gp, self._passed, lasting)
-        self._example = self._model.example(self.gp, window.measurement, loop.sensors.lag)
+        measured, self._static = sliding(window, loop.sensors)
+        self._example = self._model.example(self.gp, measured, loop.sensors.lag)
         self._verdict = None
 
     def _judge(self, moment: SampleContext, window: Window, example: Example) -> None:
@@ -132,7 +135,8 @@ class JointLearner:
         """The trigger that fires, if any."""
         settings, elapsed = self.settings, moment.elapsed
         band = self.beta * np.sqrt(self._noise)
-        least = _WORTHWHILE * band / settings.k_c * (settings.trigger == "noisy")
+        worthwhile = _WORTHWHILE_IF_DESIGNED if settings.designed else _WORTHWHILE
+        least = worthwhile * band / settings.k_c * (settings.trigger == "noisy")
         self.r_floor = np.maximum(least, settings.r_min)
         if settings.trigger == "periodic" and self._periodic.due(elapsed, settings.trigger_period):
             self._periodic.served(elapsed, settings.trigger_period)
@@ -153,22 +157,22 @@ class JointLearner:
         """
         loop, measured, gain = self._loop, window.measurement, self._model.prior_gain
         sensors, stated = loop.sensors, self.settings.noise_std
-        sensed = np.maximum(sensors.noise, measured.noise - 2.0 * sensors.noise)
+        sensed = np.maximum(sensors.noise, measured.noise * sensors.whiteness - 2.0 * sensors.noise)
         sensed = sensed * (1.0 + np.abs(self.gp.own[:, self._model.features.inertia]))
         steady = sensed**2 + self._changes.misfit**2 if stated is None else stated**2 + 1e-12
         shaken = np.abs(measured.derivative - window.planned) - 3.0 * sensed
         self._shaken = np.maximum(shaken, self._shaken * np.exp(-passed / _RINGING))
-        mistimed = min(loop.probe.timing.delay_std, _UNKNOWN_DELAY) * window.command_rate * gain
-        sticking = self._changes.sticking(self.gp, measured, sensors.scatter)
+        mistimed = loop.estimator.delay_std * window.command_rate * gain
+        sticking = self._static**2 * self.gp.mean_square_of_sum(self._model.features.coulomb)
         return steady, steady + sticking + mistimed**2 + self._shaken**2
 
     def _bound(self, std: Array, passed: float) -> None:
         """r̄ = β √((σ / (k_c + L/2))² + noise on r²), for the recent peak of σ and bandwidth L."""
         settings, loop = self.settings, self._loop
         self._recent_std = np.maximum(std, self._recent_std * np.exp(-0.1 * settings.k_c * passed))
-        left = self._recent_std / (settings.k_c + 0.5 * loop.bandwidth.value)
+        left = self._recent_std / (loop.tuning.k_c + 0.5 * loop.bandwidth)
         scatter = loop.sensors.scatter
-        noise = scatter[:, -1] ** 2 + ((settings.lambda_ * scatter[:, :-1]) ** 2).sum(axis=1)
+        noise = scatter[:, -1] ** 2 + ((loop.law.lambda_ * scatter[:, :-1]) ** 2).sum(axis=1)
         self.r_bound = np.maximum(self.beta * np.sqrt(left**2 + noise), settings.r_min)
 
     def _store(

@@ -13,7 +13,7 @@ import numpy as np
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.derivative import Measurement
-from gp_felin_ros.control.joint.model.features import BIAS, FORCE, JointFeatures, reach
+from gp_felin_ros.control.joint.model.features import BIAS, FORCE, JointFeatures
 from gp_felin_ros.control.law import Tracking
 from gp_felin_ros.control.paper.models import Solution
 from gp_felin_ros.control.settings import ControllerSettings
@@ -60,7 +60,7 @@ class JointModel:
     """ĝ is the stated 1/inertia, and f̂ all the rest, so that f̂ + ĝ u = ν."""
 
     def __init__(self, settings: ControllerSettings) -> None:
-        self.prior_gain, self.reach = settings.prior_gain, reach(settings)
+        self.prior_gain, self.reach = settings.prior_gain, settings.reach
         self._order, self._inertia = settings.order, settings.inertia
         self._signed_inertia = 1.0 / self.prior_gain
         self._no_body = np.zeros((len(settings.joints), 0))
@@ -75,7 +75,9 @@ class JointModel:
 
     def prior(self) -> JointProcess:
         shared = self.body.parameter_std if self.body else np.zeros(0)
-        return JointProcess(self.features.std, shared, self._order)
+        gp = JointProcess(self.features.std, shared, self._order)
+        gp.own = self.features.centre
+        return gp
 
     def solve(self, gp: JointProcess, tracking: Tracking) -> Solution:
         # Asked on the reference, the model is pure feed-forward: whatever it has learned, it feeds
@@ -103,9 +105,10 @@ class JointModel:
             return np.sign(self.prior_gain)[:, None] * self.body.mass_matrix(solution.point[:, 0])
         return np.diag(self._signed_inertia)
 
-    def friction(self, gp: JointProcess) -> Array:
-        """The dry friction that each joint may have, as an effort."""
-        return np.sqrt(gp.mean_square_of_sum(self.features.dry_friction)) * self._inertia
+    def friction(self, gp: JointProcess, load: Array | float = 0.0) -> Array:
+        """The dry friction that each joint may have under that `load`. Both are efforts."""
+        dry = np.sqrt(gp.mean_square_of_sum(self.features.coulomb)) * self._inertia
+        return dry + np.abs(load * (gp.own[:, -2] + gp.own[:, -1])) * (self._order > 1)
 
     def outside_force(self, gp: JointProcess) -> Array:
         """The effort on each joint that the process takes to come from outside."""

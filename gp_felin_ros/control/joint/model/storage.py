@@ -1,4 +1,4 @@
-"""The real-joint model in a file: version 2, and the migration from version 1."""
+"""The real-joint model in a file: version 3, and the migrations from versions 1 and 2."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.joint.model.features import FORCE, FORCE_RATE
+from gp_felin_ros.control.joint.model.features import FORCE, FORCE_RATE, SLIP_SPEEDS, dry_features
 from gp_felin_ros.control.joint.model.process import Example, JointModel, JointProcess
 from gp_felin_ros.gp.posterior import GaussianProcess
 
-_OLD_SLIP_SPEEDS = 3  # version 1 had the first three of today's
+_OLD_SLIP_SPEEDS = 3  # version 1 had so many, from the second of today's
 
 
 def describe(gp: JointProcess) -> dict[str, Any]:
@@ -26,7 +26,9 @@ def describe(gp: JointProcess) -> dict[str, Any]:
     }
 
 
-def restore(model: JointModel, numbers: Callable[..., Array], portable: bool) -> JointProcess:
+def restore(
+    model: JointModel, numbers: Callable[..., Array], portable: bool, version: int = 2
+) -> JointProcess:
     """The saved mean, with the variance that the saved points leave.
 
     `numbers(key, shape, least)` gives a checked array of the document. A `portable` one states its
@@ -36,12 +38,13 @@ def restore(model: JointModel, numbers: Callable[..., Array], portable: bool) ->
     joints, width = gp.targets.shape[1], gp.inputs.shape[1]
     targets = numbers("targets", (-1, joints))
     inputs, noise = numbers("inputs", (len(targets), width)), numbers("noise_std", targets.shape, 0)
-    saved = numbers("weights", gp.own.shape), numbers("link_parameters", gp.shared.shape)
+    own = _upgraded(model, numbers) if version == 2 else numbers("weights", gp.own.shape)
+    saved = own, numbers("link_parameters", gp.shared.shape)
     if portable:
         ratio = numbers("inertia", (joints,), 1e-100) * np.abs(model.prior_gain)
         extra = (numbers("rotors", (joints,)) - model.rotors) * np.abs(model.prior_gain)
         weights = saved[0] * ratio[:, None]
-        weights[:, -1] = saved[0][:, -1]  # the gear's loss is a share of the load
+        weights[:, -2:] = saved[0][:, -2:]  # the gear's losses are shares
         weights[:, model.features.inertia] += extra
         saved, noise = (weights, saved[1]), noise * ratio
         targets = targets * ratio + extra * inputs[:, -joints:]
@@ -51,6 +54,18 @@ def restore(model: JointModel, numbers: Callable[..., Array], portable: bool) ->
         learn(model, gp, Example(model.at(gp, motion)[0], target, motion), noise_std)
     gp.own, gp.shared = saved
     return gp
+
+
+def _upgraded(model: JointModel, numbers: Callable[..., Array]) -> Array:
+    """The weights that give exactly the efforts of version 2's.
+
+    It had tanh(v / s) itself for all but the first slip speed, and no loss on the load.
+    """
+    (joints, width), first = model.features.std.shape, model.features.dry_friction.start
+    if first == width:  # of order 1, so without friction
+        return numbers("weights", (joints, width))
+    old = numbers("weights", (joints, width - 2))
+    return np.insert(old, [first, width - 3], np.outer(old[:, first:-2].sum(axis=1), [1, 0]), 1)
 
 
 def migrate(model: JointModel, old: GaussianProcess, order: int) -> JointProcess:
@@ -67,8 +82,11 @@ def migrate(model: JointModel, old: GaussianProcess, order: int) -> JointProcess
     for point, target in zip(old.inputs, old.targets):
         factors = point[states + 1 :].reshape(-1, joints)
         motion = np.column_stack([point[:states].reshape(joints, order), factors[2]])
-        features, first = model.at(gp, motion)[0], model.features.dry_friction.start
-        features.own[:, first : first + slips] = factors[4:].T
+        features = model.at(gp, motion)[0]
+        if slips:
+            seen = factors[4:].T
+            steps = np.column_stack([seen[:, 0], seen, np.tanh(motion[:, 1] / SLIP_SPEEDS[-1])])
+            features.own[:, model.features.dry_friction] = dry_features(steps)
         # The old process says how far to believe its point. Part of that noise was its own misfit.
         noise = old.hyper.noise_std * old.hyper.scales + np.abs(old.predict(point).mean - target)
         learn(model, gp, Example(features, -target, motion), 0.6 * noise)

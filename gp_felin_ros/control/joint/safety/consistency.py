@@ -8,7 +8,6 @@ import math
 import numpy as np
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.control.joint.model.features import reach
 from gp_felin_ros.control.joint.safety.reading import Reading
 from gp_felin_ros.control.joint.safety.response import Hold, Runaway, clear_error
 from gp_felin_ros.control.joint.safety.troubles import Trouble
@@ -17,9 +16,6 @@ from gp_felin_ros.control.settings import ControllerSettings
 
 GIVING_WAY = 0.15
 """Seconds of saturation after which the reference waits for the joint."""
-
-SILENT = 0.02
-"""Seconds without a sign of life, after which a reading is taken to rest."""
 
 _WINDING_UP = 0.4  # s that a dead motor's effort may take to reach its limit
 _SATURATED = 0.05  # s at the effort limit that are worth a warning
@@ -30,7 +26,7 @@ _LEAD_IN = 0.15  # s by which a mishap may precede its first sign
 
 class Consistency:
     def __init__(self, settings: ControllerSettings) -> None:
-        self._settings, scales, timeout = settings, reach(settings), settings.state_timeout
+        self._settings, scales, timeout = settings, settings.reach, settings.state_timeout
         limits = (scales * settings.inertia).tolist()
         self.readings = [
             Reading(crossover, scale, timeout, name in settings.continuous_joints)
@@ -61,7 +57,7 @@ class Consistency:
         """Each joint's foremost `Trouble`, or 0."""
         self.saturated_for = [0.0] * count
         self.held: list[int] = []
-        self.any_silent = self.doubtful = False
+        self.doubtful = False
         """Whether this sample must teach the model nothing."""
         self.mishap_began = math.inf
         """What was learned since then is to be undone. The reader resets it."""
@@ -97,15 +93,13 @@ class Consistency:
 
     def read(self, now: float, interval: float, x: Array) -> bool:
         """Take the state. True if any reading is out of the ordinary, and `readings` says how."""
-        self._now, unusual, self.blind, self.any_silent = now, False, "", False
+        self._now, unusual, self.blind = now, False, ""
         if max(self._shown_until):
             over = [until < now for until in self._shown_until]
             self.troubles = np.where(over, 0.0, self.troubles)
             self._shown_until = [0.0 if gone else t for gone, t in zip(over, self._shown_until)]
         for joint, (reading, (position, velocity)) in enumerate(zip(self.readings, x.tolist())):
             reading.update(position, velocity, interval)
-            if reading.silent_for > SILENT:
-                self.any_silent = True
             flaw = reading.check.flaw
             if not (
                 reading.repeated or reading.jump or reading.frozen or flaw or self._flawed[joint]

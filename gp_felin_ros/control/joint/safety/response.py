@@ -42,7 +42,7 @@ class Hold:
         self.still_for = self.baseline = self.usual = 0.0
         """`baseline` is the effort at which the joint came to rest; `usual`, its recent mean."""
         self._anchor, self._has_moved = math.nan, False
-        self._impulse = self._held_for = self._push = self._silent_for = 0.0
+        self._impulse = self._held_for = self._push = self._silent_for = self._smooth = 0.0
         self._free_for = self._unsaturated_for = math.inf
         self._patience = 1.0
 
@@ -59,6 +59,8 @@ class Hold:
         """`effort` is the command's beyond the model. `error` is 0 where it is no evidence."""
         self._unsaturated_for = 0.0 if saturated else self._unsaturated_for + interval
         self._free_for = 0.0 if self.held else self._free_for + interval
+        # One step of a coarse encoder can make a tenth of the limit, for a sample or two.
+        self._smooth += min(interval / _LEAST_STILL, 1.0) * (effort - self._smooth)
         creep, away = _CREEP * interval, reading.position - self._anchor
         self._anchor += creep if away > creep else -creep if away < -creep else away
         if not abs(reading.position - self._anchor) <= reading.tolerance * (1 + self.held):
@@ -67,7 +69,7 @@ class Hold:
                 self._slid[away > 0.0] += self.still_for + interval
             if self._unsaturated_for > 0.5 and not self.held:
                 self.usual += min(self.still_for + interval, 0.25) / 0.25 * (effort - self.usual)
-            self.baseline = self.usual if self.held else effort
+            self.baseline = self.usual if self.held else self._smooth
             self._anchor, self.still_for, self._impulse = reading.position, 0.0, 0.0
             self.held = self.suspect = False
             return

@@ -44,7 +44,7 @@ _TEXTS = {
     ),
     Trouble.OSCILLATION: (
         "it oscillates",
-        "shorten the loop's delay, or lower inertia, k_c or observer_bandwidth",
+        "shorten the loop's delay, or lower effort_noise_limit or the gains that are stated",
     ),
     Trouble.SATURATED: (
         "its effort is saturated",

@@ -1,0 +1,124 @@
+"""The model's part of the command, which does not jump when the model changes."""
+
+import math
+
+import numpy as np
+
+from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.event import Event, OpenLoop
+from gp_felin_ros.control.joint.feedback.loop import ObserverLoop
+from gp_felin_ros.control.joint.model.learner import JointLearner
+from gp_felin_ros.control.joint.model.process import JointModel
+from gp_felin_ros.control.law import Tracking
+from gp_felin_ros.control.limits import Fade
+from gp_felin_ros.control.paper.learner import SampleContext
+from gp_felin_ros.control.paper.models import Solution
+from gp_felin_ros.control.scheme import Cycle
+from gp_felin_ros.control.settings import ControllerSettings
+from gp_felin_ros.control.step import LoopSignals
+from gp_felin_ros.control.triggers import RecentPeak
+from gp_felin_ros.errors import InputError
+
+_FADE = 0.02  # s over which the command takes on what the observer does not offset
+
+
+class FeedForward:
+    """Each sample: `efforts`, and once the command has left, `learn`."""
+
+    def __init__(self, settings: ControllerSettings, loop: ObserverLoop) -> None:
+        self.settings, self._loop = settings, loop
+        self.model = JointModel(settings)
+        self.learner = JointLearner(settings, self.model, loop)
+        self._open_loop, self._peak = OpenLoop(), RecentPeak()
+        self._zeros, self._elapsed = np.zeros(len(settings.joints)), 0.0
+        self.restart()
+
+    def restart(self) -> None:
+        self._context: SampleContext | None = None
+        self._open_loop.since, self._fade = None, Fade(_FADE)
+        self.outside_force: Array = self._zeros
+        self.taken_over: Array = self._zeros
+        """All that changes of the model have added to its effort since the restart."""
+
+    def configure(self, settings: ControllerSettings) -> None:
+        self.settings = settings
+        self.learner.configure(settings, self._context)
+
+    @property
+    def coasting(self) -> bool:
+        """Whether the effort must be zero, for an open-loop point."""
+        return self._open_loop.since is not None
+
+    def efforts(self, cycle: Cycle, tracking: Tracking) -> tuple[Array, Array]:
+        """The nominal model's effort for the law's ν, and what was learned beyond it."""
+        self._elapsed, self._tracking = cycle.elapsed, tracking
+        solution = self.model.solve(self.learner.gp, tracking)
+        self._context = SampleContext(
+            cycle.elapsed, cycle.period, cycle.t, tracking.r, solution, cycle.reference
+        )
+        if not (self.settings.apply_model and self.settings.observes):
+            return solution.nominal, self._zeros
+        return solution.nominal, self._fade.apply(cycle.elapsed, solution.learned)
+
+    def mass_matrix(self) -> Array:
+        assert self._context
+        return self.model.mass_matrix(self._context.solution)
+
+    def learn(self, cycle: Cycle) -> Solution:
+        """Do this sample's share of learning. Returns the solution as it then stands."""
+        settings, waiting, history = self.settings, self._open_loop, self._loop.history
+        assert self._context
+        if settings.law != "gp":
+            return self._context.solution
+        if not (settings.learning and waiting.since):
+            if self.learner.update(self._context):  # a frozen model still says how sure it is
+                self._take_up_change()
+        elif point := waiting.take(cycle.elapsed, history.measure(), history.span):
+            self.learner.take("open_loop", point, self._context)
+            self._take_up_change()
+        waiting.repeat(cycle.elapsed, settings.open_loop_period * settings.learning)
+        return self._context.solution
+
+    def r_bound(self, interval: float) -> Array:
+        settings, learner = self.settings, self.learner
+        if settings.law == "gp":
+            return learner.r_bound
+        peak = self._peak.update(learner.gp.std, settings.k_c, interval)
+        return np.maximum(learner.beta * peak / settings.k_c, learner.r_bound)
+
+    def attribute(self, signals: LoopSignals | None) -> LoopSignals | None:
+        """`signals`, with the process's outside force for the joints whose observer is off."""
+        if signals and 0.0 in (bandwidth := signals.observer_bandwidth).tolist():
+            own = self.model.outside_force(self.learner.gp)
+            signals = signals._replace(
+                outside_force=np.where(bandwidth, signals.outside_force, own)
+            )
+        self.outside_force = signals.outside_force if signals else self._zeros
+        return signals
+
+    def add_training_point(self) -> Event:
+        measurement = self._loop.history.measure()
+        if measurement is None or self._context is None:
+            raise InputError("too few recent states to measure the highest derivative")
+        event = self.learner.take("manual", measurement, self._context)
+        self._take_up_change()
+        return event
+
+    def add_open_loop_point(self) -> None:
+        self._open_loop.request(self._elapsed)
+
+    def reset(self) -> None:
+        self.learner.reset()
+        self._take_up_change()
+
+    def unlearn(self, since: float) -> None:
+        if since < math.inf and self.learner.undo(since):
+            self._take_up_change()
+
+    def _take_up_change(self) -> None:
+        if self._context:
+            solution = self.model.solve(self.learner.gp, self._tracking)
+            change = solution.learned - self._context.solution.learned
+            self._context = self._context._replace(solution=solution)
+            self.taken_over = self.taken_over + change
+            self._fade.add(self._elapsed, -self._loop.hand_over(change))

@@ -1,0 +1,150 @@
+"""The controller of the paper: feedback linearisation, u = (ν − f̂) / ĝ."""
+
+import math
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from gp_felin_ros.control import model_file
+from gp_felin_ros.control.derivative import Differentiator
+from gp_felin_ros.control.event import Event, OpenLoop
+from gp_felin_ros.control.feedback import Feedback
+from gp_felin_ros.control.law import Tracking
+from gp_felin_ros.control.limits import NOT_FINITE, Limits
+from gp_felin_ros.control.paper.learner import Learner, SampleContext
+from gp_felin_ros.control.paper.models import KnownGain, LearnedGain, Solution
+from gp_felin_ros.control.scheme import Cycle
+from gp_felin_ros.control.settings import ControllerSettings
+from gp_felin_ros.control.step import Efforts, Step, effort_targets
+from gp_felin_ros.control.stop import Stop
+from gp_felin_ros.control.triggers import EVENT_TRIGGERS, RecentPeak
+from gp_felin_ros.errors import InputError
+
+
+class PaperController:
+    """The proof needs a point to count from the moment of its event, so it learns first."""
+
+    blind = ""
+
+    def __init__(
+        self,
+        settings: ControllerSettings,
+        stop: Stop,
+        feedback: Feedback,
+        executor: Executor | None,
+    ) -> None:
+        self.settings, self._stop, self.feedback = settings, stop, feedback
+        self.model = KnownGain(settings) if settings.model == "known_g" else LearnedGain(settings)
+        self._sensor = Differentiator(
+            settings.window, settings.command_delay, settings.fallback_effort
+        )
+        self.learner = Learner(settings, self.model, self._sensor, executor)
+        if path := model_file.existing(settings):
+            self.learner.reset(model_file.load_paper(path, settings, self.learner.gp.hyper))
+        self._limits, self._open_loop, self._peak = Limits(settings), OpenLoop(), RecentPeak()
+        self._zeros, self._elapsed = np.zeros(len(settings.joints)), 0.0
+        self._context: SampleContext | None = None
+        self.restart()
+
+    def step(self, cycle: Cycle) -> Step | str:
+        settings, feedback, stop, state = self.settings, self.feedback, self._stop, cycle.state
+        self._elapsed, desired, events = cycle.elapsed, cycle.desired, self.learner.events
+        tracking = feedback.law(state, desired, cycle.ahead)
+        error, force = tracking.error, feedback.outside_force
+        if stop.check(cycle.elapsed, cycle.period, state, error[:, 0], force, cycle.ahead):
+            if not stop.braking:
+                return stop.fault
+            desired = stop.braking(cycle.elapsed)
+            tracking = feedback.law(state, desired, stop.braking(cycle.elapsed + cycle.lead))
+
+        self._sensor.record(cycle.elapsed, state, cycle.sensed)
+        tracking = feedback.answer(cycle, state, desired, tracking)
+        solution = self._learn(cycle, tracking)
+        applied = settings.apply_model and settings.law in ("gp", "observer")
+        learned = solution.learned if applied else self._zeros
+        answer = feedback.nominal.dot(tracking.nu - tracking.desired[:, -1])
+        efforts = Efforts(learned, feedback.effort, answer)
+        wanted = solution.nominal + self._limits.cap_learned(learned + feedback.effort)
+        wanted = self._zeros if self._open_loop.since else wanted
+
+        known = self._zeros if cycle.feedforward is None else cycle.feedforward
+        command = self._limits.clip(wanted + known, cycle.previous, cycle.interval)
+        if not math.isfinite(command.dot(command)):
+            return stop.trip(NOT_FINITE)
+        if cycle.send:
+            cycle.send(command)
+
+        own = command - known
+        self._sensor.sent(own)
+        feedback.sent(own, own - (solution.nominal + learned - answer))
+        feedback.retune(cycle, lambda: self.model.mass_matrix(solution))
+        learner, bound = self.learner, self.learner.r_bound
+        if not (settings.law == "gp" and settings.trigger in EVENT_TRIGGERS and settings.learning):
+            peak = self._peak.update(solution.sigma, settings.k_c, cycle.interval)
+            bound = np.maximum(learner.beta * peak / settings.k_c, bound)
+        taken = learner.events > events, len(learner.gp)
+        estimates = solution.sigma, solution.f_hat, solution.g_hat
+        step = Step(command, *taken, error, tracking.r, *estimates, learner.beta, bound, stop.fault)
+        step.efforts, step.targets = efforts, effort_targets(command)
+        step.loop = feedback.signals(self._zeros + settings.r_min)
+        return step
+
+    def _learn(self, cycle: Cycle, tracking: Tracking) -> Solution:
+        """Run the triggers. Returns the solution after any event."""
+        settings, learner, waiting = self.settings, self.learner, self._open_loop
+        solution = self.model.solve(learner.gp, tracking)
+        self._context = context = SampleContext(
+            cycle.elapsed, cycle.period, cycle.t, tracking.r, solution, cycle.reference
+        )
+        if not (settings.law == "gp" and settings.learning):
+            return solution
+        before = learner.gp
+        if not waiting.since:
+            learner.update(context)
+        elif point := waiting.take(cycle.elapsed, self._sensor.measure(), self._sensor.span):
+            learner.take("open_loop", point, context)
+        waiting.repeat(cycle.elapsed, settings.open_loop_period)
+        if learner.gp is not before:
+            solution = self.model.solve(learner.gp, tracking)
+            self._context = context._replace(solution=solution)
+        return solution
+
+    def fall_back(self, step: Step) -> None:
+        self._sensor.sent(step.command)
+        step.targets = effort_targets(step.command)
+
+    def configure(self, settings: ControllerSettings) -> None:
+        self.settings = settings
+        self.learner.configure(settings, self._context)
+        self.feedback.configure(settings)
+
+    def restart(self) -> None:
+        self._context = None
+        self._open_loop.since = None
+        self._sensor.reset()
+        self._sensor.sent(self.settings.fallback_effort)
+        self.feedback.restart()
+
+    def interrupt(self) -> None:
+        self._sensor.reset()
+        self.feedback.interrupt()
+
+    def take_warnings(self) -> dict[str, str]:
+        failure = self.learner.refitter.failure
+        return {"fit": f"the hyperparameters were not refitted: {failure}"} if failure else {}
+
+    def add_training_point(self) -> Event:
+        measurement = self._sensor.measure()
+        if measurement is None or self._context is None:
+            raise InputError("too few recent states to measure the highest derivative")
+        return self.learner.take("manual", measurement, self._context)
+
+    def add_open_loop_point(self) -> None:
+        self._open_loop.request(self._elapsed)
+
+    def reset_model(self) -> None:
+        self.learner.reset()
+
+    def document(self) -> dict[str, Any]:
+        return model_file.describe(self.settings, self.learner.gp)
