@@ -1,6 +1,7 @@
 """Wrong inertias, delays, a poor network and resonances: does it oscillate where PD does not?"""
 
 import itertools
+import sys
 
 import numpy as np
 from scipy.signal import butter, sosfilt
@@ -9,6 +10,7 @@ from benchmarks.classical import PD
 from benchmarks.flawed import TRUE_INERTIA, flawed
 from benchmarks.timing import in_parallel, table
 from benchmarks.trial import trial
+from benchmarks.versus.ours import AUTO
 
 SEEDS = range(5)
 DURATION = 14
@@ -65,7 +67,9 @@ def compare(case):
 
 
 def main():
-    kinds, runs = zip(*((k, c | {"seed": seed}) for k, c in cases() for seed in SEEDS))
+    """With `stated` as its argument, ours has PD's gains rather than `auto`."""
+    gains = {} if sys.argv[1:] == ["stated"] else AUTO
+    kinds, runs = zip(*((k, c | gains | {"seed": seed}) for k, c in cases() for seed in SEEDS))
     results, rows = in_parallel(compare, runs), []
     for kind in dict.fromkeys(kinds):
         calm = np.array([each for k, each in zip(kinds, results) if k == kind and each])

@@ -23,7 +23,7 @@ PANDA, TALOS = (
 
 def scenarios():
     """At 1 kHz. Those from a description have all guards on, as `gp-felin init` sets them."""
-    fast = {"rate": 1000, "duration": SAMPLES / 1000}
+    fast = {"rate": 1000, "duration": SAMPLES / 1000, "k_c": "auto", "lambda": "auto"}
     yield "pendulum, five settings", Scenario.load("pendulum", fast | {"payload_time": 8})
     yield "Panda, five settings and its URDF", Scenario.load("pick_and_place", fast)
     yield "Panda, all guards", Scenario.load(PANDA, fast)

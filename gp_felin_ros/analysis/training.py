@@ -13,6 +13,7 @@ from gp_felin_ros.control.joint.model.process import JointModel, JointProcess
 from gp_felin_ros.control.settings import ControllerSettings
 
 _FREE = 30.0  # times its usual prior: a physical weight is then the log's to decide
+_CAUTIOUS = 0.25  # of its prior: in a short log, a gear's loss on the load passes for gravity
 _STICKING = 0.03  # rad/s or m/s
 _OUTLIER = 4.0  # degrees of freedom of the noise, so that a knock or a push counts for little
 
@@ -44,6 +45,7 @@ class Training:
         self.free_std = model.features.std.copy()
         """The prior with nothing pruned."""
         self.free_std[:, groups["physics"]] *= _FREE
+        self.free_std[:, groups["gear loss"][0]] *= _CAUTIOUS
         # Without a description, the stated inertia is a scale and no belief.
         self._centre = np.zeros_like(self.free_std)
         self._centre[:, model.features.inertia] = 0.0 if model.body else -1.0

@@ -146,8 +146,8 @@ class Controller:
         """Say where the description's unlisted joints are. They start at zero."""
         if not _sane(np.array(list(positions.values()), dtype=float)):
             raise InputError(f"the positions of other joints must be finite, not {dict(positions)}")
-        if body := getattr(self.model, "body", None):
-            body.place(positions)
+        if self.settings.described:
+            self.model.place(positions)
 
     def model_document(self) -> model_file.Document:
         """What `save_model` writes, as a snapshot that later learning leaves alone."""
@@ -268,7 +268,8 @@ class Controller:
         desired, ahead = np.asarray(reference(t)), np.asarray(reference(t + lead))
         if desired.shape != (shape := (self._shape[0], self._shape[1] + 1)):
             raise InputError(f"reference(t) must have shape {shape}, not {desired.shape}")
-        return (desired, ahead) if _sane(desired) and _sane(ahead) else None
+        both = desired.ravel().tolist() + ahead.ravel().tolist()
+        return (desired, ahead) if math.hypot(*both) < _ABSURD else None
 
     def _drop(self, t: float, reason: str) -> Step:
         """Repeat the last command through a brief spell of bad samples."""

@@ -1,5 +1,8 @@
 """Limits on the command."""
 
+from collections.abc import Iterable
+from operator import le, sub
+
 import numpy as np
 
 from gp_felin_ros.arrays import Array
@@ -16,16 +19,27 @@ class Limits:
         self._learned_high = settings.learned_share * settings.effort_limit
         self._learned_low = -self._learned_high
         self.rate_limited = bool(np.isfinite(settings.effort_rate_limit).any())
+        self._bounds, self._learned_bounds = self._high.tolist(), self._learned_high.tolist()
+        self._rates = settings.effort_rate_limit.tolist()
         self._motion = MotionLimits(settings)
         self.guards_motion = self._motion.any
 
     def cap_learned(self, learned: Array) -> Array:
+        if _within(learned.tolist(), self._learned_bounds):
+            return learned
         return np.minimum(np.maximum(learned, self._learned_low), self._learned_high)
 
     def clip(self, command: Array, previous: Array, period: float) -> Array:
-        """The nearest command that the effort and effort-rate limits allow."""
+        """The nearest command that the effort and effort-rate limits allow.
+
+        That is `command` itself, and no copy, if it needs no change.
+        """
+        values, span = command.tolist(), max(period, 1e-9)
+        changes = map(sub, values, previous.tolist()) if self.rate_limited else ()
+        if _within(values, self._bounds) and _within((c / span for c in changes), self._rates):
+            return command
         if self.rate_limited:
-            change = self._settings.effort_rate_limit * max(period, 1e-9)
+            change = self._settings.effort_rate_limit * span
             command = np.minimum(np.maximum(command, previous - change), previous + change)
         return self.cap(command)
 
@@ -37,6 +51,11 @@ class Limits:
         none = np.zeros(len(x))
         found = self._motion.violation(x, error[:, 0], none, none)
         return f"{self._settings.joints[found[0]]}: {found[1]}" if found else ""
+
+
+def _within(values: Iterable[float], bounds: list[float]) -> bool:
+    """Plain floats: this runs at every sample, and numpy's overhead exceeds the work."""
+    return all(map(le, map(abs, values), bounds))
 
 
 class Fade:

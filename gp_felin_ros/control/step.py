@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -97,7 +98,11 @@ class Step(_Fields):
 
 def effort_targets(effort: Array) -> Array:
     """`Step.targets` for a drive that takes efforts alone."""
-    targets = np.empty((len(effort), 3))
-    targets.fill(np.nan)
+    targets = _no_targets(len(effort)).copy()
     targets[:, 2] = effort
     return targets
+
+
+@cache
+def _no_targets(joints: int) -> Array:
+    return np.full((joints, 3), np.nan)

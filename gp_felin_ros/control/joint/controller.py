@@ -73,18 +73,19 @@ class JointController:
         if safety.held:
             wanted = safety.override(wanted, modelled - forward.taken_over, error)
         command = self._limits.clip(wanted, cycle.previous, cycle.interval)
-        if not math.isfinite(command.dot(command)):
+        if not math.isfinite(sum(command.tolist())):
             return self._stop.trip(NOT_FINITE)
 
         if cycle.send:
             cycle.send(command)
         targets = self._drive.targets(ahead, command)
 
-        feedback.sent(command if known is None else command - known, command - modelled)
+        beyond = command - modelled
+        feedback.sent(command if known is None else command - known, beyond)
         # A command that the rate limit holds back is no sign of what the joint needs. And it is
         # counted against the model as it first was, so that learning is no change of effort.
-        meant = self._limits.cap(wanted) if self._limits.rate_limited else command
-        reason = safety.judge(cycle, tracking, command, meant - modelled + forward.taken_over)
+        meant = beyond if command is wanted else self._limits.cap(wanted) - modelled
+        reason = safety.judge(cycle, tracking, command, meant + forward.taken_over)
         self._obey(safety.decide())
         if reason:
             return self._stop.trip(reason)

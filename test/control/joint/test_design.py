@@ -74,7 +74,7 @@ def test_any_loop_survives_one_more_sample_and_an_inertia_30_percent_off(seed):
 
 def test_the_margin_of_a_pd_loop_is_that_of_scipys_discrete_model():
     period, stated = 0.004, Stated(60.0, (30.0,), 0.0)
-    task = Task(LoopModel(period, 2 * period, 0.0), Sensor(0, 0, 0, 0, 1e-12), stated, 0.0, 2.0)
+    task = Task(LoopModel(period, 2 * period, 0.0), Sensor(0, 0, 0, 0, 1e-12), stated, 0.0)
     found = Analysis(task)(gains(stated, np.ones((1, 1)), SHAPES[0]), np.ones((1, 1)), 0.0)
     top, bottom, _ = signal.cont2discrete(([90.0, 1800.0], [1, 0, 0]), period)
     angles, response = signal.freqz(top[0], bottom, np.linspace(1e-3, np.pi, 20_000))
@@ -86,7 +86,7 @@ def test_the_margin_of_a_pd_loop_is_that_of_scipys_discrete_model():
 @pytest.mark.parametrize(("k_c", "stable"), [(100.0, True), (400.0, False)])
 def test_an_unstable_loop_has_no_margin(k_c, stable):
     stated = Stated(k_c, (10.0,), 0.0)
-    task = Task(LoopModel(0.002, 0.004, 0.0), Sensor(0, 0, 0, 0, 1e-12), stated, 0.0, 2.0)
+    task = Task(LoopModel(0.002, 0.004, 0.0), Sensor(0, 0, 0, 0, 1e-12), stated, 0.0)
     found = Analysis(task)(gains(stated, np.ones((1, 1)), SHAPES[0]), np.ones((1, 1)), 0.0)
     top, bottom, _ = signal.cont2discrete(([k_c + 10, 10 * k_c], [1, 0, 0]), 0.002)
     poles = np.roots(np.polyadd(np.append(bottom, [0, 0]), top[0]))

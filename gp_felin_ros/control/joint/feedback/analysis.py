@@ -18,8 +18,9 @@ from gp_felin_ros.control.joint.feedback.loop_model import (
 )
 
 _INERTIA_ERROR, _DELAY_ERROR, _RESONANCE_ERROR = 0.3, 0.1, 0.08  # as shares
+_LOADED = 2.0
 _DAMPING_ERROR = 8.0  # 1/s; so little damping cannot be told from none
-_LOWEST, _FREQUENCIES = 0.6, 80  # rad/s; and how many, from there to half the rate
+_LOWEST, _FREQUENCIES = 1.0, 70  # rad/s; and how many, from there to half the rate
 
 
 class Task(NamedTuple):
@@ -30,8 +31,6 @@ class Task(NamedTuple):
     stated: Stated
     assumed_delay: float
     """The observer's, which all joints share, s."""
-    heaviest: float
-    """The factor by which a payload may multiply the inertia."""
 
 
 class Verdict(NamedTuple):
@@ -40,7 +39,7 @@ class Verdict(NamedTuple):
     margin: Array
     """The modulus margin: the least distance of the Nyquist curve from −1."""
     margin_loaded: Array
-    """With the heaviest payload."""
+    """With twice the inertia, as under a payload."""
     margin_left: Array
     """In the worst case: one more sample of delay and an inertia 30% off, both at once, and on top
     of the model's own spreads.
@@ -64,13 +63,10 @@ class Analysis:
         late = (1.0 + _DELAY_ERROR) * model.delay + model.delay_std + period
         spread, least = 1.0 + model.inertia_std, max(model.damping - _DAMPING_ERROR, 0.0)
         cases = [(1.0, model.delay, 1.0, model.damping)]
-        cases += [(1.0 / task.heaviest, model.delay, 1.0, least)]
-        cases += [
-            (gain, delay, pitch, least)
-            for gain in ((1.0 - _INERTIA_ERROR) / spread, (1.0 + _INERTIA_ERROR) * spread)
-            for delay in (model.delay, late)
-            for pitch in pitches
-        ]
+        cases += [(1.0 / _LOADED, model.delay, 1.0, least)]
+        low, high = (1.0 - _INERTIA_ERROR) / spread, (1.0 + _INERTIA_ERROR) * spread
+        worst = (low, late), (high, model.delay), (high, late)
+        cases += [(*each, pitch, least) for each in worst for pitch in pitches]
         gain, delay, pitch, damping = np.array(cases).T[:, :, None, None]
         flex = pitch * model.resonance, model.resonance_damping, model.residue
         body = gain / model.inertia * mechanics(1j * omega, model.lag, damping, *flex)

@@ -21,7 +21,7 @@ LEAST_BANDWIDTH = 6.0
 """In rad/s: that of a loop which meets the demands at no bandwidth."""
 
 _MOST_A_SAMPLE = 1.2  # bandwidth times period
-_MOST_BESIDE_STATED = 0.38  # likewise; the observer's slope makes more noise than it is worth
+_MOST_BESIDE_STATED = 0.38  # likewise, and 1 times the delay; more is mostly noise, with no filter
 _HALVINGS = 7  # of the range of bandwidths, which leave some 4%
 _USUAL_LOAD = 0.05  # of the effort limit: a step, once a second, that the model does not foresee
 _NEGLIGIBLE = 0.02  # of the limit on noise; to be quieter than this is worth little
@@ -46,7 +46,7 @@ def search(
 
     Efforts are shares of the effort limit here, and the sensor's noise is in the same unit.
     """
-    model, sensor, stated, *_ = analysis.task
+    model, sensor, stated, assumed_delay = analysis.task
     shapes = SHAPES[:1] if stated.whole_law else SHAPES
     ways = [(model.inertia, 0.0)]
     if model.resonance and not stated.whole_law:
@@ -55,15 +55,22 @@ def search(
         ways.append((model.inertia / (1.0 + model.residue), 0.0))
     rows = np.array([(*way, *shape) for way in ways for shape in shapes])
     inertia, notch, *columns = rows.T[:, :, None]
-    most = (_MOST_BESIDE_STATED if stated.whole_law else _MOST_A_SAMPLE) / model.period
-    low, cost = np.full(len(rows), LEAST_BANDWIDTH), np.full(len(rows), _FAILED)
+    most = _MOST_A_SAMPLE / model.period
+    if stated.whole_law:
+        most = min(_MOST_BESIDE_STATED / model.period, 1.0 / (assumed_delay + model.period))
+    # A stated law has the margins that it has. A slow observer takes little of them.
+    least = 0.5 * stated.k_c if stated.whole_law and stated.k_c else LEAST_BANDWIDTH
+    low, cost = (
+        np.full(len(rows), max(min(least, ceiling), LEAST_BANDWIDTH)),
+        np.full(len(rows), _FAILED),
+    )
     high, floor = np.maximum(min(most, ceiling), low), sensor.position_noise**2
     for _ in range(_HALVINGS * stated.open):
         yield
         trial = np.sqrt(low * high)
         found = analysis(gains(stated, trial[:, None], Shape(*columns)), inertia, notch)
         error = _USUAL_LOAD**2 * found.error
-        met = (found.margin >= MARGIN) & (found.margin_loaded >= MARGIN_LOADED)
+        met = (found.margin >= MARGIN) & ((found.margin_loaded >= MARGIN_LOADED) | stated.whole_law)
         met &= (found.margin_left >= MARGIN_LEFT) & (found.noise <= noise_limit)
         met &= error >= 0.25 * floor
         price = (error + floor) * (found.noise + _NEGLIGIBLE * noise_limit)

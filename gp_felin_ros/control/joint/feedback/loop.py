@@ -45,6 +45,7 @@ class ObserverLoop:
         self.delay = self.bandwidth = self._speed = self._zeros
         """From a state until its command acts, s; and the observer's bandwidth, rad/s."""
         self._smoothing, self._noise = np.ones(count), [0.0] * count
+        self._law_matrix: Array | None = None
         self._swung_at = [-math.inf] * count
         self._use_inertia(np.diag(1.0 / settings.prior_gain))
         self.configure(settings)
@@ -105,10 +106,9 @@ class ObserverLoop:
         if not interval:
             return tracking
         error, r, nu, expected, ahead = tracking
-        self._error, raw = position, velocity = error[:, 0], error[:, -1]
-        if self.settings.order == 2:
-            lagless = raw + self.sensors.lag * desired[:, 2]
-            velocity = self._fusion.update(position, lagless, interval)
+        self._error = position = error[:, 0]
+        fuses = self.settings.order == 2
+        velocity = self._fusion.update(error, desired, interval) if fuses else error[:, -1]
         self._before, self._velocity = self._velocity, velocity
         momentum = self.inertia.dot(velocity)
         self._watch(momentum, interval)
@@ -124,15 +124,18 @@ class ObserverLoop:
         if not self.settings.apply_model:
             return tracking
 
-        (_, kp, kd, _), change = self.tuning, velocity - raw
         arrived = self.rest.arrived(position)
-        if self._designs_law:  # on the momentum, whose loops the design has taken one by one
+        if self._designs_law:
+            offset = position if arrived is None else position - arrived
+            if self._law_matrix is None:
+                self._law_matrix = self._build_law()
             smooth = momentum if self._smooth is None else self._smooth
-            self._smooth = smooth = smooth + self._smoothing * (momentum - smooth)
-            pull = kp * self.inertia.dot(position if arrived is None else position - arrived)
-            nu = ahead[:, 2] - self._inverse.dot(pull + kd * smooth)
-        else:
-            nu = nu - kd * change if arrived is None else nu - kd * change + kp * arrived
+            out = self._law_matrix.dot(np.concatenate((smooth, velocity, offset))).reshape(3, -1)
+            self._smooth = out[0]
+            return Tracking(error, out[2], ahead[:, 2] - out[1], expected, ahead)
+        change = velocity - error[:, -1]
+        nu = nu - self.tuning.kd * change
+        nu = nu if arrived is None else nu + self.tuning.kp * arrived
         return Tracking(error, r + change, nu, expected, ahead)
 
     def sent(self, command: Array, beyond_model: Array) -> None:
@@ -178,6 +181,22 @@ class ObserverLoop:
         signals.tuning = self.tuning
         return signals
 
+    def _build_law(self) -> Array:
+        """The designed law acts on the momentum, whose loops the design has taken one by one.
+
+        This matrix takes its low-pass's state and the errors of velocity and position. It gives
+        that state's next value, what the law takes off ν, and r.
+        """
+        (_, kp, kd, _), count, share = self.tuning, len(self._zeros), self._smoothing
+        rows, joints = np.zeros((3, count, 3, count)), np.arange(count)
+        rows[0, joints, 0, joints], rows[0, :, 1] = 1.0 - share, share[:, None] * self.inertia
+        rows[1] = kd[:, None, None] * rows[0]
+        rows[1, :, 2] = kp[:, None] * self.inertia
+        rows[2, joints, 1, joints], rows[2, joints, 2, joints] = 1.0, self.law.lambda_[:, 0]
+        matrix = rows.reshape(3 * count, -1)
+        matrix[count:-count] = self._inverse.dot(matrix[count:-count])
+        return matrix
+
     def _listen(self) -> None:
         settings, estimator = self.settings, self.estimator
         wanted = settings.timing_probe and settings.apply_model and estimator.listening.any()
@@ -198,7 +217,8 @@ class ObserverLoop:
         self._assumed_delay = delay + lags.dot(1.0 - sensors.fusion)
         self.window, self.fresh = self.history.window(), True
         if self.window:
-            sensors.update(self.window, self._period, self.history.span)
+            sensors.update(self.window, self._period, self.history.span, self._designs_law)
+        self._fusion.tune(sensors.fusion, sensors.lag)
         self._use_inertia(mass_matrix())
 
     def _use_inertia(self, nominal: Array) -> None:
@@ -211,11 +231,10 @@ class ObserverLoop:
         self.inertia = root[:, None] * nominal * root
         """That the gains are for, signed as the efforts are."""
         self.inertia.flat[:: len(ratio) + 1] += np.maximum(ratio - 1.0, 0.0) * lightest
-        self._lightest = np.abs(lightest) * ratio
+        self._lightest, self._law_matrix = np.abs(lightest) * ratio, None
 
     def _review(self) -> None:
         sensors, columns, speed = self.sensors, self.sensors.columns(), np.abs(self._speed)
-        self._fusion.share = sensors.fusion
         self.rest.review(self._error, sensors.steps[:, 0], sensors.position_noise)
         self.rest.bear(speed, -self.observer.estimate)
         self._noise = np.sqrt((self.inertia**2).dot(sensors.fused_noise**2)).tolist()
@@ -233,12 +252,13 @@ class ObserverLoop:
         wanted = tuner.bandwidth.tobytes(), tuner.margin.tobytes(), timing
         if wanted == self._in_force:
             return
-        self._in_force, chosen = wanted, []
+        self._in_force, self._law_matrix, chosen = wanted, None, []
         for joint, (stated, bandwidth) in enumerate(zip(tuner.stated, tuner.bandwidth.tolist())):
             if math.isnan(bandwidth):
                 poles = tuple(settings.lambda_[joint].tolist())
                 stated = stated._replace(k_c=float(settings.k_c[joint]), lambda_=poles)
-            chosen.append(gains(stated, np.fmax(bandwidth, 0.0), tuner.shapes[joint]))
+                bandwidth = 0.5 * float(settings.k_c[joint])
+            chosen.append(gains(stated, bandwidth, tuner.shapes[joint]))
         k_c, lambda_, feedback, corner, self.bandwidth, *observer = map(np.array, zip(*chosen))
         self.law.tune(lambda_, feedback)
         self.tuning = Tuning(k_c, feedback[:, 0], feedback[:, -1], np.fmax(tuner.margin, 0.0))
@@ -267,7 +287,10 @@ class ObserverLoop:
         effort -= 3.0 * tuner.noise[joint] * limit
         effort -= probe.peak[joint] if probe and self._probing else 0.0
         size = min(effort, 2.0 * swing.amplitude * swing.frequency) / limit
-        if size < _PLAIN:
+        # Where the loop has gain to spare, an instability grows fast. A steady swing is forced.
+        crossover = self.tuning.kd[joint] + 0.6 * self.bandwidth[joint]
+        possible = swing.frequency > 0.6 * crossover
+        if size < (_PLAIN if possible else 2.0 * _PLAIN if swing.growth > 2.0 else _VIOLENT):
             return
         self._swung_at[joint], detail = self._elapsed, f"at {1.0 / cycle:.0f} Hz"
         if yields := tuner.stated[joint].open and tuner.bandwidth[joint] > 0.0:

@@ -67,7 +67,11 @@ class Observer:
         slope = on * (1.0 - _SLOPE_LEAK * gain) * slope + slope_gain * gain**2 * miss
         level = np.where(on, 1.0, math.exp(-period / _RELEASE)) * level + gain * miss + slope
         ahead = level + (samples + 1.0 / smoothing - 1.0) * slope
-        self._step = np.array([smooth, level, slope, mean, ahead])
+        # One matrix for all joints: a product is quicker than a sum along an axis.
+        rows, joints = np.array([smooth, level, slope, mean, ahead]), np.arange(len(gain))
+        step = np.zeros((5, len(gain), 5, len(gain)))
+        step[:, joints, :, joints] = rows.transpose(2, 0, 1)
+        self._step = step.reshape(5 * len(gain), -1)
 
     def interrupt(self) -> None:
         """The next sample does not continue the last."""
@@ -93,7 +97,7 @@ class Observer:
         state, acted = self._state, self._shares.dot(self._inputs.pair(self._acting))
         # The impulse is spread over a period, not the interval, so uneven stamps add no noise.
         state[_IMPULSE] = inertia.dot(velocity - before) - interval * (acted + state[_LEVEL])
-        self._state = np.add.reduce(self._step * state, 1)
+        self._state = self._step.dot(state.ravel()).reshape(5, -1)
         self.estimate = self._state[_IMPULSE].copy()
 
     def sent(self, beyond_model: Array) -> None:

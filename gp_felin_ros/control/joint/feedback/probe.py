@@ -22,10 +22,12 @@ MOST_BLOCKS = 30
 _BLOCK, _LEAST_SAMPLES = 0.3, 40  # s, and samples, of one analysis
 _CYCLES = np.array([2, 4, 6, 9, 13, 19, 27, 38, 54])  # in a block; Hann's window parts them
 _HIGHEST = 1.5  # rad a sample
+_FADE = 0.07  # s in which the tones come up
 _DETUNING = 0.06  # between the joints' tones, so that what one hears of another averages out
 _LOUDNESS = 8.0  # a tone's velocity, over the noise that a block leaves at its frequency
 _PATIENCE = 6  # blocks, after which an unknown joint's tones grow
 _QUIETEST = 0.0015  # of the effort limit; less would drown in what the model misses
+_QUIETEST_ACCELERATION = 0.5  # rad/s² or m/s², if that is less: some limits are placeholders
 
 
 class Probe:
@@ -41,6 +43,8 @@ class Probe:
         order = np.arange(len(self.tones))
         self._phases = math.pi * order**2 / len(order)  # Schroeder's, which keep the peaks low
         self._amplitudes = 0.0 * self._frequencies
+        self._level: Array | float = 0.0
+        self._fade = min(period / _FADE, 1.0)
         self.peak = np.zeros(joints)
         """The most that the tones add to each joint's command."""
         rows = min(math.ceil(1.5 * self._span / period), 8192)
@@ -52,12 +56,21 @@ class Probe:
         self._analysed_at = self._clean_since = 0.0
 
     def set_level(
-        self, listening: Array, unknown: Array, noise: Array, limit: Array, share: float
+        self,
+        listening: Array,
+        unknown: Array,
+        noise: Array,
+        inertia: Array,
+        limit: Array,
+        share: float,
     ) -> None:
-        """`noise` is on the momentum at each tone. Together they take at most `share` of
-        `limit`. A joint that is still `unknown` is soft and its model poor, so it needs more.
+        """`noise` is on the velocity at each tone. Together they take at most `share` of `limit`.
+
+        A joint that is still `unknown` is soft and its model poor, so it needs more than the noise.
         """
-        least = _QUIETEST * limit * unknown * np.maximum(self.counts / _PATIENCE, 1.0)
+        least = np.minimum(_QUIETEST * limit, _QUIETEST_ACCELERATION * inertia)
+        least *= unknown * np.maximum(self.counts / _PATIENCE, 1.0)
+        noise = inertia[:, None] * noise
         amplitudes = np.maximum(
             _LOUDNESS * math.sqrt(self.period / self._span) * self.tones * noise, least[:, None]
         )
@@ -70,10 +83,12 @@ class Probe:
         self._heard_by = (np.abs(speed) > SLIDING) & (self.peak > 0.0)
         self.sounding = True in self._heard_by.tolist()
         if not self.sounding:
-            self._clean_since = t
+            self._clean_since, self._level = t, 0.0
             return 0.0
-        waves = self._amplitudes * np.sin(self._frequencies * t + self._phases)
-        return np.add.reduce(waves, 1) * self._heard_by
+        # A tone that began at once would leave the joint with a speed.
+        self._level += self._fade * (self._amplitudes - self._level)
+        self._level *= self._heard_by[:, None]
+        return np.add.reduce(self._level * np.sin(self._frequencies * t + self._phases), 1)
 
     def record(self, t: float, impulse: Array, effort: Array, speed: Array) -> None:
         """`impulse` is the momentum gained since the last sample, and `effort` is sent now."""

@@ -38,7 +38,8 @@ class Rest:
         """The position errors of the resting joints that can come no nearer; 0 for the others."""
         if True not in self.resting:
             return None
-        return error * (np.abs(error) <= self._band * self.resting)
+        rows = zip(error.tolist(), self._band.tolist(), self.resting)
+        return np.array([each * (resting and abs(each) <= band) for each, band, resting in rows])
 
     def released(self, speed: Array) -> Array | None:
         """Take the reference's speed. Says which joints begin a move now, if any does."""

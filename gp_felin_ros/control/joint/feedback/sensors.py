@@ -17,6 +17,8 @@ _PRIOR_POWER = 0.01  # of acceleration, with which a lag of zero is believed
 _DIFFERENCE = 70.0 / 20.0  # third differences make this much more of a difference of white noise
 _CORNER = 1.5  # of the fusion, over the frequency at which both sensors are equally noisy
 _CORNER_IF_DIFFERENCED = 0.2  # rad a sample; more would take out the lag, for more noise
+_FIRST_FUSION = 0.04  # until the noise is known
+_UNFILTERED = 0.2  # of that corner, where the positions' noise would reach the command whole
 _LEAST_CORNER = 20.0  # rad/s; below it a velocity's bias or wrong scale matters more than noise
 
 
@@ -31,7 +33,7 @@ class Sensors:
         """The least change that was seen in each state, where their owner knows it."""
         self.position_noise = self.velocity_noise = self.differenced = self.lag = zeros
         """As in `Sensor`. An encoder at rest has no scatter, but has its step's once it moves."""
-        self.fusion = zeros + 0.5 * (shape[1] == 2)
+        self.fusion = zeros + _FIRST_FUSION * (shape[1] == 2)
         self.fused_noise = self.noise = self.part_noise = self.travel_noise = zeros
         """On a fused velocity; and on a window's ẋₙ, its parts' velocities and its travel."""
         self.whiteness = zeros + 1.0
@@ -55,7 +57,8 @@ class Sensors:
         noise = self.position_noise, self.velocity_noise, self.differenced
         return np.array([*noise, np.maximum(self.lag, 0.0), self.fusion])
 
-    def update(self, window: Window, period: float, span: float) -> None:
+    def update(self, window: Window, period: float, span: float, filtered: bool) -> None:
+        """`filtered` says that a low-pass follows the fusion, and takes out what that adds."""
         self.windows += 1
         measurement, weight = window.measurement, 1.0 / min(self.windows, _NOISE_MEMORY)
         shared = self.differenced * _DIFFERENCE * self.scatter[:, 0] ** 2
@@ -70,11 +73,11 @@ class Sensors:
         self.velocity_noise = self.fused_noise = self.scatter[:, -1]
         if self.scatter.shape[1] == 2:
             shared += weight * moved[:, 0] * (window.shared_noise * period - shared)
-            self._split_noise(shared, period, max(span / period, 1.0))
+            self._split_noise(shared, period, max(span / period, 1.0), filtered)
             velocity = measurement.weights.dot(measurement.states[:, :, 1])
             self._regress(window.travel - velocity, measurement.derivative)
 
-    def _split_noise(self, shared: Array, period: float, samples: float) -> None:
+    def _split_noise(self, shared: Array, period: float, samples: float, filtered: bool) -> None:
         """Many drivers' velocity is the positions' difference, whose noise is nearly all at the
         highest frequencies. Taken for white, it would cost much bandwidth, and much learning.
         """
@@ -87,7 +90,8 @@ class Sensors:
 
         # The positions' slope is the less noisy below σ_v / σ_q rad/s.
         corner = _CORNER * period * (self.velocity_noise + 1e-12) / (noise + 1e-15)
-        corner = np.maximum(corner + _CORNER_IF_DIFFERENCED * share, _LEAST_CORNER * period)
+        corner = (corner + _CORNER_IF_DIFFERENCED * share) * (1.0 if filtered else _UNFILTERED)
+        corner = np.maximum(corner, _LEAST_CORNER * period)
         self.fusion = corner / (1.0 + corner)
         self.fused_noise = np.sqrt(
             np.maximum(velocity, steps[1]) + (self.fusion * noise / period) ** 2
@@ -119,17 +123,27 @@ class VelocityFusion:
     """
 
     def __init__(self, joints: int) -> None:
-        self.share = self._correction = np.zeros(joints)
-        self._last: tuple[Array, Array] | None = None
+        self._shares = self._lags = [0.0] * joints
+        self.interrupt()
+
+    def tune(self, share: Array, lag: Array) -> None:
+        self._shares, self._lags = share.tolist(), lag.tolist()
 
     def interrupt(self) -> None:
         """The next sample does not continue the last."""
-        self._last, self._correction = None, 0.0 * self._correction
+        self._last: list[tuple[float, float, float]] = []
 
-    def update(self, position: Array, velocity: Array, interval: float) -> Array:
-        """Take both errors, and return the velocity error corrected."""
-        last, self._last = self._last, (position, velocity)
-        if last:
-            miss = (position - last[0]) / interval - 0.5 * (velocity + last[1])
-            self._correction = self._correction + self.share * (miss - self._correction)
-        return velocity + self._correction
+    def update(self, error: Array, desired: Array, interval: float) -> Array:
+        """The velocity's error, corrected. It is held against a reference that lags as it does."""
+        # Plain floats: this runs at every sample, and numpy's overhead exceeds the work.
+        rows = zip(error.tolist(), desired.tolist(), self._shares, self._lags)
+        last, self._last, fused = self._last, [], []
+        for joint, ((position, velocity), (_, _, acceleration), share, lag) in enumerate(rows):
+            velocity, correction = velocity + lag * acceleration, 0.0
+            if last:
+                before, earlier, correction = last[joint]
+                miss = (position - before) / interval - 0.5 * (velocity + earlier)
+                correction += share * (miss - correction)
+            self._last.append((position, velocity, correction))
+            fused.append(velocity + correction)
+        return np.array(fused)

@@ -13,12 +13,11 @@ from gp_felin_ros.control.joint.feedback.gains import SHAPES, Stated, gains, sta
 from gp_felin_ros.control.joint.feedback.loop_model import LoopModel, Sensor
 from gp_felin_ros.control.settings import ControllerSettings
 
-_FIRST_DOUBT, _LAST_DOUBT = 0.025, 0.004  # s of delay that an unmeasured loop allows for
-_TRUST = np.array([[1.0], [2.0]])  # s of calm that close that gap by e: at rest, and moving
-_HEAVIEST, _HEAVIEST_UNMEASURED = 2.0, 3.0  # the inertia that a design allows for, over its own
-_UNDESCRIBED = 0.5  # the inertia's spread, where joints move each other and nothing says how
+_FIRST_DOUBT, _LAST_DOUBT = 0.02, 0.004  # s of delay that an unmeasured loop allows for
+_TRUST = np.array([[0.6], [2.0]])  # s of calm that close that gap by e: at rest, and moving
+_UNDESCRIBED = 0.3  # the inertia's spread, where joints move each other and nothing says how
 _COUPLED = 0.3  # of the geometric mean of two joints' inertias
-_RISE, _RECOVERY = 0.3, 60.0  # s for a factor of e: in the bandwidth, and in its ceiling
+_RISE, _RECOVERY = 0.2, 60.0  # s for a factor of e: in the bandwidth, and in its ceiling
 _RETRY = 0.7  # of a bandwidth that has oscillated, once the loop has been measured again
 _CHANGED = 0.08  # of anything that a design rests on
 _SETTLED = 0.25  # s after which the period is known, whatever the first stamps were like
@@ -95,8 +94,11 @@ class Tuner:
         # A joint that friction holds is stable at any gain, so calm at rest says nothing of moves.
         resting, sliding = np.exp(-self._calm / _TRUST)
         doubts = _LAST_DOUBT + (_FIRST_DOUBT - _LAST_DOUBT) * np.where(moving, sliding, resting)
+        if not math.isnan(self.estimator.delay):  # the joints share their driver
+            doubts[:] = _LAST_DOUBT
         doubts *= [each is None for each in self.estimator.models]
         basis = np.vstack([sensors, doubts, 1.0 / self._ceiling, 0.0 * sensors[:2]])
+        basis[[0, 1, 4]] **= 0.4  # the bandwidth goes about so with the noise
         # A share counts beside 1, and a lag or a delay beside the period.
         basis[[2, 3, -2, -1]] += [[1.0], [period], [period], [assumed_delay + period]]
         kept = (np.abs(basis - self._basis) <= _CHANGED * basis).all(axis=0)
@@ -122,15 +124,15 @@ class Tuner:
             if estimator.fit(joint):
                 self._ceiling[joint] = max(self._ceiling[joint], self._retry[joint])
                 yield
-            model, heaviest = estimator.models[joint], _HEAVIEST
+            model = estimator.models[joint]
             if not model:
                 delay = settings.command_delay * period
                 delay = delay if math.isnan(estimator.delay) else estimator.delay
-                model, heaviest = LoopModel(period, delay, doubts[joint]), _HEAVIEST_UNMEASURED
+                model = LoopModel(period, delay, doubts[joint])
             spread = math.hypot(model.inertia_std, self._spread)
             model = model._replace(period=period, inertia_std=spread)
             sensor = Sensor(*sensors[:, joint].tolist())
-            analysis = Analysis(Task(model, sensor, self.stated[joint], assumed_delay, heaviest))
+            analysis = Analysis(Task(model, sensor, self.stated[joint], assumed_delay))
             limits = settings.effort_noise_limit, float(self._ceiling[joint])
             self._searched[joint] = analysis, (yield from search(analysis, *limits))
         for group in set(self._groups[joints].tolist()):

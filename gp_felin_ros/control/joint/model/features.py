@@ -5,6 +5,7 @@ the features and their order, but not on the spreads.
 """
 
 from math import tanh
+from operator import add
 
 import numpy as np
 
@@ -155,16 +156,24 @@ class JointFeatures:
             own, smooth = weights[:, SPRING : self._first_wave], self.stationary.stop
             self._linear = np.zeros((self._count, motion.size))
             np.add.at(self._linear, (np.arange(self._count)[:, None], self._cells), own)
-            self._weights, self._bias = weights, weights[:, BIAS].copy()
-            self._amplitudes = weights[:, self._first_wave : smooth].copy()
+            self._weights, self._bias, joints = (
+                weights,
+                weights[:, BIAS].tolist(),
+                np.arange(self._count),
+            )
+            amplitudes = np.zeros((self._count, self._count, smooth - self._first_wave))
+            amplitudes[joints, joints] = weights[:, self._first_wave : smooth]
+            self._amplitudes = amplitudes.reshape(self._count, -1)
             self._friction = np.column_stack([weights[:, DAMPING], weights[:, smooth:]]).tolist()
-        waves = np.sin(motion[:, 0].dot(self._waves) + self._phases).reshape(self._count, -1)
-        smooth = np.add.reduce(waves * self._amplitudes, 1) + self._linear.dot(motion.ravel())
-        smooth += self._bias
+        waves = np.sin(motion[:, 0].dot(self._waves) + self._phases)
+        smooth = self._amplitudes.dot(waves) + self._linear.dot(motion.ravel())
         if not self._slides:
-            return smooth
-        rows = zip(smooth.tolist(), rigid.tolist(), motion[:, 1].tolist(), self._friction)
-        return np.array([own + _friction(own + load, v, *w) for own, load, v, w in rows])
+            return smooth + self._bias
+        values = map(add, smooth.tolist(), self._bias)
+        rows = zip(values, rigid.tolist(), motion[:, 1].tolist(), self._friction)
+        return np.array(
+            [own + _friction(own + load, v, w) if v else own for own, load, v, w in rows]
+        )
 
     def _add(self, spread: Array) -> slice:
         start = sum(each.shape[1] for each in self._spreads)
@@ -172,9 +181,7 @@ class JointFeatures:
         return slice(start, start + spread.shape[1])
 
 
-def _friction(effort: float, v: float, *weights: float) -> float:
-    if not v:
-        return 0.0
+def _friction(effort: float, v: float, weights: list[float]) -> float:
     viscous, a, b, c, d, e, drag, on_load, on_effort = weights
     first, second, third, fourth, fifth = _SLIP_RATES
     dry = (a - b - c - d - e + on_load * abs(effort - viscous * v)) * tanh(first * v)

@@ -31,6 +31,7 @@ class FeedForward:
         self.learner = JointLearner(settings, self.model, loop)
         self._open_loop, self._peak = OpenLoop(), RecentPeak()
         self._zeros, self._elapsed = np.zeros(len(settings.joints)), 0.0
+        self._applied = settings.apply_model and settings.observes
         self.restart()
 
     def restart(self) -> None:
@@ -41,7 +42,7 @@ class FeedForward:
         """All that changes of the model have added to its effort since the restart."""
 
     def configure(self, settings: ControllerSettings) -> None:
-        self.settings = settings
+        self.settings, self._applied = settings, settings.apply_model and settings.observes
         self.learner.configure(settings, self._context)
 
     @property
@@ -56,7 +57,7 @@ class FeedForward:
         self._context = SampleContext(
             cycle.elapsed, cycle.period, cycle.t, tracking.r, solution, cycle.reference
         )
-        if not (self.settings.apply_model and self.settings.observes):
+        if not self._applied:
             return solution.nominal, self._zeros
         return solution.nominal, self._fade.apply(cycle.elapsed, solution.learned)
 
@@ -76,7 +77,8 @@ class FeedForward:
         elif point := waiting.take(cycle.elapsed, history.measure(), history.span):
             self.learner.take("open_loop", point, self._context)
             self._take_up_change()
-        waiting.repeat(cycle.elapsed, settings.open_loop_period * settings.learning)
+        if settings.open_loop_period and settings.learning:
+            waiting.repeat(cycle.elapsed, settings.open_loop_period)
         return self._context.solution
 
     def r_bound(self, interval: float) -> Array:

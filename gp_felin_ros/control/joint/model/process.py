@@ -7,7 +7,8 @@ the error of its parameters. Nothing learned is divided by, so no data can make 
 singular.
 """
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -61,8 +62,11 @@ class JointModel:
 
     def __init__(self, settings: ControllerSettings) -> None:
         self.prior_gain, self.reach = settings.prior_gain, settings.reach
-        self._order, self._inertia = settings.order, settings.inertia
+        self.order, self._inertia = settings.order, settings.inertia
         self._signed_inertia = 1.0 / self.prior_gain
+        self._sign = np.sign(self.prior_gain)
+        self._asked: tuple[Any, ...] = (None,)
+        """The last question and its answer; and the weights, so that their ids stay their own."""
         self._no_body = np.zeros((len(settings.joints), 0))
         self.body = None
         if settings.described:
@@ -75,23 +79,36 @@ class JointModel:
 
     def prior(self) -> JointProcess:
         shared = self.body.parameter_std if self.body else np.zeros(0)
-        gp = JointProcess(self.features.std, shared, self._order)
+        gp = JointProcess(self.features.std, shared, self.order)
         gp.own = self.features.centre
         return gp
 
     def solve(self, gp: JointProcess, tracking: Tracking) -> Solution:
         # Asked on the reference, the model is pure feed-forward: whatever it has learned, it feeds
         # back no noise and cannot destabilise the loop.
-        desired, nominal = tracking.desired, tracking.nu
-        if self.body:
-            own, correction = self.body.efforts(desired, gp.shared) / self._inertia
-            missed = self.features.mean(desired, gp.own, own + correction) + correction
-            nominal = self.body.effort(tracking.state, nominal) / self._inertia
+        nominal, asked = tracking.nu, (tracking.desired.tobytes(), id(gp.own), id(gp.shared))
+        if asked != self._asked[0]:  # at rest it is the same question, sample after sample
+            missed = self._missed(gp, tracking.desired)
+            self._asked = asked, missed, missed * self._signed_inertia, gp.own, gp.shared
+        _, missed, learned, *_ = self._asked
+        if not self.body:
+            effort, f_hat = nominal * self._signed_inertia, -missed
         else:
-            missed = self.features.mean(desired, gp.own, desired[:, -1])
-        efforts = nominal * self._signed_inertia, missed * self._signed_inertia
-        f_hat = tracking.nu - nominal - missed
-        return Solution(*efforts, f_hat, self.prior_gain, gp.std, tracking.state)
+            effort = self.body.effort(tracking.state, nominal)
+            effort, f_hat = effort * self._sign, nominal - effort / self._inertia - missed
+        return Solution(effort, learned, f_hat, self.prior_gain, gp.std, tracking.state)
+
+    def place(self, positions: Mapping[str, float]) -> None:
+        """Say where the description's unlisted joints are."""
+        if self.body:
+            self.body.place(positions)
+            self._asked = (None,)
+
+    def _missed(self, gp: JointProcess, desired: Array) -> Array:
+        if not self.body:
+            return self.features.mean(desired, gp.own, desired[:, -1])
+        own, correction = self.body.efforts(desired, gp.shared) / self._inertia
+        return self.features.mean(desired, gp.own, own + correction) + correction
 
     def inverse_dynamics(self, gp: JointProcess, motion: Array) -> tuple[Array, Array]:
         """The effort that `motion`, shape (joints, order + 1), takes; and its deviation."""
@@ -106,9 +123,13 @@ class JointModel:
         return np.diag(self._signed_inertia)
 
     def friction(self, gp: JointProcess, load: Array | float = 0.0) -> Array:
-        """The dry friction that each joint may have under that `load`. Both are efforts."""
-        dry = np.sqrt(gp.mean_square_of_sum(self.features.coulomb)) * self._inertia
-        return dry + np.abs(load * (gp.own[:, -2] + gp.own[:, -1])) * (self._order > 1)
+        """The dry friction that each joint may have under that `load`, with two standard
+        deviations to spare. Both are efforts.
+        """
+        coulomb = self.features.coulomb
+        squared = gp.own[:, coulomb].sum(axis=1) ** 2
+        dry = np.sqrt(4.0 * gp.mean_square_of_sum(coulomb) - 3.0 * squared) * self._inertia
+        return dry + np.abs(load * (gp.own[:, -2] + gp.own[:, -1])) * (self.order > 1)
 
     def outside_force(self, gp: JointProcess) -> Array:
         """The effort on each joint that the process takes to come from outside."""
@@ -123,7 +144,7 @@ class JointModel:
 
     def example(self, gp: JointProcess, measured: Measurement, lag: Array | float = 0.0) -> Example:
         """What a measurement says, if its velocity trails its position by `lag` seconds."""
-        parts = np.empty((*measured.states.shape[:2], self._order + 1))
+        parts = np.empty((*measured.states.shape[:2], self.order + 1))
         parts[:, :, :-1], parts[:, :, -1] = measured.states, measured.derivative
         parts[:, :, 0] -= lag * parts[:, :, 1]
         motion = measured.mean(parts)

@@ -112,6 +112,7 @@ class RigidBody:
         if settings.rotor_inertia is not None:
             self.rotors = settings.rotor_inertia
 
+        self._motion = np.zeros((len(settings.joints), 3))
         self._corrections: Array | None = None
         model, listed = links.model, sorted(links.ids)
         bodies = list(model.inertias)[1:]
@@ -139,8 +140,8 @@ class RigidBody:
 
     def effort(self, state: Array, acceleration: Array) -> Array:
         """Inverse dynamics at `state`, shape (joints, 2)."""
-        motion = np.concatenate([state, acceleration[:, None]], axis=1)
-        return self.links.effort(motion) + self.rotors * acceleration
+        self._motion[:, :2], self._motion[:, 2] = state, acceleration
+        return self.links.effort(self._motion) + self.rotors * acceleration
 
     def efforts(self, motion: Array, corrections: Array) -> Array:
         """The URDF's own effort, and what `corrections` to its parameters add: (2, joints)."""

@@ -9,7 +9,9 @@ from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.joint.model.features import FORCE, FORCE_RATE, SLIP_SPEEDS, dry_features
 from gp_felin_ros.control.joint.model.process import Example, JointModel, JointProcess
 from gp_felin_ros.gp.posterior import GaussianProcess
+from gp_felin_ros.gp.weights import Features
 
+_OLD_GEAR_LOSS = 0.05  # the spread that suits its points
 _OLD_SLIP_SPEEDS = 3  # version 1 had so many, from the second of today's
 
 
@@ -79,6 +81,8 @@ def migrate(model: JointModel, old: GaussianProcess, order: int) -> JointProcess
     states, slips = joints * order, _OLD_SLIP_SPEEDS * (order > 1)
     if old.kernel.width != states + 1 + joints * (3 + (order > 1) + slips):
         raise ValueError("its kernel does not have the shape of this model's")
+    if slips:
+        gp = _old_prior(model)
     for point, target in zip(old.inputs, old.targets):
         factors = point[states + 1 :].reshape(-1, joints)
         motion = np.column_stack([point[:states].reshape(joints, order), factors[2]])
@@ -90,6 +94,19 @@ def migrate(model: JointModel, old: GaussianProcess, order: int) -> JointProcess
         # The old process says how far to believe its point. Part of that noise was its own misfit.
         noise = old.hyper.noise_std * old.hyper.scales + np.abs(old.predict(point).mean - target)
         learn(model, gp, Example(features, -target, motion), 0.6 * noise)
+    return gp
+
+
+def _old_prior(model: JointModel) -> JointProcess:
+    """Old points say nothing of the sharpest friction, and would have it take the others' place."""
+    features = model.features
+    std, coulomb = features.std.copy(), features.std[:, features.coulomb]
+    std[:, features.dry_friction], std[:, features.coulomb] = coulomb, 100.0 * coulomb
+    std[:, -2:] = 0.0, _OLD_GEAR_LOSS
+    gp = JointProcess(std, model.body.parameter_std if model.body else np.zeros(0), model.order)
+    sharp = Features(0.0 * std, np.zeros((len(std), len(gp.shared))))
+    sharp.own[:, features.dry_friction] = dry_features(np.eye(len(SLIP_SPEEDS))[0])
+    gp.condition(gp.forecast(sharp), 0.0 * model.reach, (2e-5 * model.reach) ** 2)
     return gp
 
 

@@ -130,7 +130,8 @@ class Consistency:
             saturated = abs(effort) >= self._limits[joint]
             spell = self.saturated_for[joint] = (self.saturated_for[joint] + interval) * saturated
             # While other joints move, one that keeps its place may rightly need ever more effort.
-            offset *= rest or abs(offset) > clear_error(reading)
+            if not rest and abs(offset) <= clear_error(reading):
+                offset = 0.0
             hold.update(
                 reading,
                 interval,

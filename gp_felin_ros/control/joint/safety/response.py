@@ -60,15 +60,16 @@ class Hold:
         self._unsaturated_for = 0.0 if saturated else self._unsaturated_for + interval
         self._free_for = 0.0 if self.held else self._free_for + interval
         # One step of a coarse encoder can make a tenth of the limit, for a sample or two.
-        self._smooth += min(interval / _LEAST_STILL, 1.0) * (effort - self._smooth)
+        self._smooth += interval / (_LEAST_STILL + interval) * (effort - self._smooth)
         creep, away = _CREEP * interval, reading.position - self._anchor
         self._anchor += creep if away > creep else -creep if away < -creep else away
         if not abs(reading.position - self._anchor) <= reading.tolerance * (1 + self.held):
-            self._has_moved |= not math.isnan(self._anchor)
+            self._has_moved = self._has_moved or not math.isnan(self._anchor)
             if self.still_for < _LEAST_STILL:
                 self._slid[away > 0.0] += self.still_for + interval
             if self._unsaturated_for > 0.5 and not self.held:
-                self.usual += min(self.still_for + interval, 0.25) / 0.25 * (effort - self.usual)
+                share = 4.0 * (self.still_for + interval)  # of a quarter of a second
+                self.usual += (share if share < 1.0 else 1.0) * (effort - self.usual)
             self.baseline = self.usual if self.held else self._smooth
             self._anchor, self.still_for, self._impulse = reading.position, 0.0, 0.0
             self.held = self.suspect = False
