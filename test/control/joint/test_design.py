@@ -11,6 +11,8 @@ from gp_felin_ros.control.joint.feedback.design import MARGIN
 from gp_felin_ros.control.joint.feedback.gains import SHAPES, Stated, gains
 from gp_felin_ros.control.joint.feedback.identification import Identification, Spectrum
 from gp_felin_ros.control.joint.feedback.loop_model import LoopModel, Sensor
+from gp_felin_ros.control.joint.feedback.tuner import Tuner
+from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.errors import ParameterError
 
 AUTO = {"k_c": "auto", "lambda": "auto"}
@@ -205,3 +207,14 @@ def test_a_drive_that_takes_efforts_gets_no_other_targets(model):
     step = controller.step(0.0, [[0.1, 0.0]], Joint.reference)
     np.testing.assert_array_equal(step.targets, [[np.nan, np.nan, step.command[0]]])
     np.testing.assert_array_equal(controller.trip("stop").targets, [[np.nan, np.nan, 0.25]])
+
+
+def test_joints_may_become_coupled_in_the_middle_of_a_design():
+    tuner = Tuner(ControllerSettings.parse({"joints": ["a", "b"]} | AUTO))
+    for coupling in (0.0, 0.0, 0.9, 0.9):
+        tuner.review(0.03, 0.002, np.ones(2, bool), np.full((5, 2), [1e-6, 1e-4]), 0.003)
+        tuner.couple(np.array([[1.0, coupling], [coupling, 1.0]]))
+        tuner.work(17)
+    tuner.review(0.03, 0.002, np.ones(2, bool), np.full((5, 2), [1e-6, 1e-4]), 0.003)
+    tuner.work(100)
+    assert tuner.bandwidth[0] == tuner.bandwidth[1] > 0

@@ -17,7 +17,7 @@ from gp_felin_ros.control.joint.feedback.loop_model import (
     sensed,
 )
 
-_INERTIA_ERROR, _DELAY_ERROR, _RESONANCE_ERROR = 0.3, 0.1, 0.08  # as shares
+_INERTIA_ERROR, _DELAY_ERROR, _RESONANCE_ERROR = 0.3, 0.3, 0.08  # as shares
 _LOADED = 2.0
 _DAMPING_ERROR = 8.0  # 1/s; so little damping cannot be told from none
 _LOWEST, _FREQUENCIES = 1.0, 70  # rad/s; and how many, from there to half the rate
@@ -60,7 +60,9 @@ class Analysis:
             pitches = [1.0 - _RESONANCE_ERROR, 1.0 + _RESONANCE_ERROR]
             near = model.resonance * np.linspace(0.8, 1.2, 25)
             omega = np.sort(np.concatenate([omega, near[near < omega[-1]]]))
-        late = (1.0 + _DELAY_ERROR) * model.delay + model.delay_std + period
+        # A delay of many samples comes from a network or a queue, and those vary.
+        queued = max(model.delay - 2.0 * period, 0.0)
+        late = model.delay + _DELAY_ERROR * queued + model.delay_std + period
         spread, least = 1.0 + model.inertia_std, max(model.damping - _DAMPING_ERROR, 0.0)
         cases = [(1.0, model.delay, 1.0, model.damping)]
         cases += [(1.0 / _LOADED, model.delay, 1.0, least)]

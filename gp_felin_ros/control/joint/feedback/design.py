@@ -24,6 +24,7 @@ _MOST_A_SAMPLE = 1.2  # bandwidth times period
 _MOST_BESIDE_STATED = 0.38  # likewise, and 1 times the delay; more is mostly noise, with no filter
 _HALVINGS = 7  # of the range of bandwidths, which leave some 4%
 _USUAL_LOAD = 0.05  # of the effort limit: a step, once a second, that the model does not foresee
+_AT_THE_FLOOR = 3.0  # the squared error that the encoder causes at any gain, over its own noise
 _NEGLIGIBLE = 0.02  # of the limit on noise; to be quieter than this is worth little
 _FAILED = 1e100  # the cost where no bandwidth meets the demands; less of it for more margin
 
@@ -73,7 +74,7 @@ def search(
         met = (found.margin >= MARGIN) & ((found.margin_loaded >= MARGIN_LOADED) | stated.whole_law)
         met &= (found.margin_left >= MARGIN_LEFT) & (found.noise <= noise_limit)
         met &= error >= 0.25 * floor
-        price = (error + floor) * (found.noise + _NEGLIGIBLE * noise_limit)
+        price = (error + _AT_THE_FLOOR * floor) * (found.noise + _NEGLIGIBLE * noise_limit)
         cost = np.where(met, price, np.where(cost < _FAILED, cost, _FAILED * (2.0 - found.margin)))
         low, high = np.where(met, trial, low), np.where(met, high, trial)
     best = cost.reshape(len(ways), -1).argmin(axis=0) * len(shapes) + np.arange(len(shapes))

@@ -15,7 +15,6 @@ _LEAST_BLOCKS, _ENOUGH_BLOCKS = 4, 8  # from which a model is used; and may be f
 _KNOWN_DELAY, _KNOWN_INERTIA = 0.15, 0.09  # a final model's spreads: in samples, and as a share
 _USELESS = 0.27  # the inertia's spread at which nothing was heard
 _UNKNOWN_DELAY = 0.01  # s; the delay's spread until it is measured
-_BESIDE_STATED = 0.3  # of the tones' limit: only the observer gains by a closer measurement
 _OTHER_RATE = 0.25  # of the period's logarithm
 
 
@@ -64,9 +63,7 @@ class LoopEstimator:
             np.abs(position) * sensor.position_noise, np.abs(velocity) * sensor.velocity_noise
         )
         self.listening &= probe.counts < MOST_BLOCKS
-        limit, share = settings.reach * settings.inertia, settings.effort_noise_limit
-        share *= 1.0 if settings.designed else _BESIDE_STATED
-        probe.set_level(self.listening, unknown, noise, lightest, limit, share)
+        probe.set_level(settings, self.listening, unknown, lightest[:, None] * noise)
         heard = probe.listen(elapsed, true)
         self.news += [j for j in heard if probe.counts[j] >= _LEAST_BLOCKS and j not in self.news]
 

@@ -239,7 +239,7 @@ class ObserverLoop:
         self.rest.bear(speed, -self.observer.estimate)
         self._noise = np.sqrt((self.inertia**2).dot(sensors.fused_noise**2)).tolist()
         columns[:2] = np.sqrt((columns[:2] ** 2).dot(self.nominal.T**2)) / self._limit
-        self.tuner.couple(self.inertia)
+        self.tuner.couple(self._inverse)
         passed = self.stages.passed
         self.tuner.review(passed, self._period, speed > _MOVING, columns, self._assumed_delay)
         self._apply()
@@ -285,7 +285,8 @@ class ObserverLoop:
             return
         effort = 0.5 * np.ptp(self.observer.recent(math.ceil(cycle / self._period))[:, joint])
         effort -= 3.0 * tuner.noise[joint] * limit
-        effort -= probe.peak[joint] if probe and self._probing else 0.0
+        if probe and self._probing:  # a joint's loop also answers the tones of the others
+            effort -= (probe.peak / self._limit).max() * limit
         size = min(effort, 2.0 * swing.amplitude * swing.frequency) / limit
         # Where the loop has gain to spare, an instability grows fast. A steady swing is forced.
         crossover = self.tuning.kd[joint] + 0.6 * self.bandwidth[joint]

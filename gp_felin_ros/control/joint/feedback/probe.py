@@ -12,6 +12,7 @@ from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.joint.feedback.identification import Spectrum
 from gp_felin_ros.control.joint.feedback.loop_model import Response
 from gp_felin_ros.control.joint.feedback.ring import Ring
+from gp_felin_ros.control.settings import ControllerSettings
 
 SLIDING = 0.02
 """The speed, in rad/s or m/s, from which friction lets a tone through."""
@@ -27,7 +28,8 @@ _DETUNING = 0.06  # between the joints' tones, so that what one hears of another
 _LOUDNESS = 8.0  # a tone's velocity, over the noise that a block leaves at its frequency
 _PATIENCE = 6  # blocks, after which an unknown joint's tones grow
 _QUIETEST = 0.0015  # of the effort limit; less would drown in what the model misses
-_QUIETEST_ACCELERATION = 0.5  # rad/s² or m/s², if that is less: some limits are placeholders
+_BESIDE_STATED = 0.3  # of the tones' limit: only the observer gains by a closer measurement
+_QUIETEST_ACCELERATION = 2.0  # rad/s² or m/s², if that is less: some limits are placeholders
 
 
 class Probe:
@@ -56,21 +58,16 @@ class Probe:
         self._analysed_at = self._clean_since = 0.0
 
     def set_level(
-        self,
-        listening: Array,
-        unknown: Array,
-        noise: Array,
-        inertia: Array,
-        limit: Array,
-        share: float,
+        self, settings: ControllerSettings, listening: Array, unknown: Array, noise: Array
     ) -> None:
-        """`noise` is on the velocity at each tone. Together they take at most `share` of `limit`.
+        """`noise` is on the momentum at each tone.
 
         A joint that is still `unknown` is soft and its model poor, so it needs more than the noise.
         """
-        least = np.minimum(_QUIETEST * limit, _QUIETEST_ACCELERATION * inertia)
+        limit, share = settings.reach * settings.inertia, settings.effort_noise_limit
+        share *= 1.0 if settings.designed else _BESIDE_STATED
+        least = np.minimum(_QUIETEST * limit, _QUIETEST_ACCELERATION * settings.inertia)
         least *= unknown * np.maximum(self.counts / _PATIENCE, 1.0)
-        noise = inertia[:, None] * noise
         amplitudes = np.maximum(
             _LOUDNESS * math.sqrt(self.period / self._span) * self.tones * noise, least[:, None]
         )

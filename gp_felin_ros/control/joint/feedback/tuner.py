@@ -16,7 +16,7 @@ from gp_felin_ros.control.settings import ControllerSettings
 _FIRST_DOUBT, _LAST_DOUBT = 0.02, 0.004  # s of delay that an unmeasured loop allows for
 _TRUST = np.array([[0.6], [2.0]])  # s of calm that close that gap by e: at rest, and moving
 _UNDESCRIBED = 0.3  # the inertia's spread, where joints move each other and nothing says how
-_COUPLED = 0.3  # of the geometric mean of two joints' inertias
+_COUPLED = 0.2  # what one joint's effort does to another, over what each does to itself
 _RISE, _RECOVERY = 0.2, 60.0  # s for a factor of e: in the bandwidth, and in its ceiling
 _RETRY = 0.7  # of a bandwidth that has oscillated, once the loop has been measured again
 _CHANGED = 0.08  # of anything that a design rests on
@@ -55,12 +55,13 @@ class Tuner:
         self._searched: dict[int, tuple[Analysis, Options]] = {}
         self._start_over()
 
-    def couple(self, inertia: Array) -> None:
+    def couple(self, inverse: Array) -> None:
         """Joints that move each other share one design from now on. With unequal gains, a small
-        error in a heavy mode's inertia would be a large gain in a light one.
+        error in a heavy mode's inertia would be a large gain in a light one. The mass matrix's
+        `inverse` shows the light ones.
         """
-        own, groups = np.abs(inertia.diagonal()), self._groups
-        coupled = inertia**2 > _COUPLED**2 * own[:, None] * own
+        own, groups = np.abs(inverse.diagonal()), self._groups
+        coupled = inverse**2 > _COUPLED**2 * own[:, None] * own
         for first, second in zip(*np.nonzero(coupled & (groups[:, None] < groups))):
             groups[groups == groups[second]], self._basis = groups[first], math.nan
 
@@ -119,7 +120,7 @@ class Tuner:
     def _redesign(
         self, joints: list[int], sensors: Array, doubts: Array, period: float, assumed_delay: float
     ) -> Iterator[None]:
-        settings, estimator = self._settings, self.estimator
+        settings, estimator, groups = self._settings, self.estimator, self._groups.copy()
         for joint in joints:
             if estimator.fit(joint):
                 self._ceiling[joint] = max(self._ceiling[joint], self._retry[joint])
@@ -135,8 +136,8 @@ class Tuner:
             analysis = Analysis(Task(model, sensor, self.stated[joint], assumed_delay))
             limits = settings.effort_noise_limit, float(self._ceiling[joint])
             self._searched[joint] = analysis, (yield from search(analysis, *limits))
-        for group in set(self._groups[joints].tolist()):
-            yield from self._agree(np.flatnonzero(self._groups == group).tolist())
+        for group in set(groups[joints].tolist()):
+            yield from self._agree(np.flatnonzero(groups == group).tolist())
 
     def _agree(self, members: list[int]) -> Iterator[None]:
         """Put one design in force for a group of joints, all at once."""
