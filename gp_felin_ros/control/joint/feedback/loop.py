@@ -1,13 +1,13 @@
 """The feedback of real joints: the law and the observer, at the gains that the tuner designs."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.joint.feedback.gains import gains
-from gp_felin_ros.control.joint.feedback.loop_model import Sensor
+from gp_felin_ros.control.joint.feedback.loop_model import LoopModel, Sensor
 from gp_felin_ros.control.joint.feedback.notch import Notch
 from gp_felin_ros.control.joint.feedback.observer import Observer
 from gp_felin_ros.control.joint.feedback.oscillation import Oscillation, OscillationDetector
@@ -83,6 +83,18 @@ class ObserverLoop:
         if self.estimator.probe:
             self.estimator.probe.discard(self._elapsed)
 
+    def resume(self, models: Sequence[LoopModel | None], sensors: Array) -> None:
+        """Go by what an earlier run has measured, and design for it now: the first sample is to
+        have the full gains. Until a pose shows which joints are coupled, all count as such.
+        """
+        self._period = next(each.period for each in models if each)
+        self.estimator.resume(models)
+        self.sensors.resume(sensors, self._period, self.history.span, self._designs_law)
+        self._time_the_loop()
+        self._fusion.tune(self.sensors.fusion, self.sensors.lag)
+        self.tuner.design_now(self._period, self._felt_noise(), self._assumed_delay)
+        self._apply()
+
     def remeasure(self) -> None:
         """The velocity has another source from here on."""
         self.sensors = Sensors(self.sensors.scatter.shape)
@@ -152,6 +164,8 @@ class ObserverLoop:
     def retune(self, cycle: Cycle, mass_matrix: Callable[[], Array]) -> None:
         self.fresh = False
         if not cycle.interval:
+            if self._period:  # the gains are high already, so the next sample needs this pose's
+                self._use_inertia(mass_matrix())
             return
         self._period, steps = cycle.period, round(cycle.period / _WORK) or 1
         self.stages.advance(cycle.elapsed, cycle.period, 0.5 * self.history.span)
@@ -207,7 +221,7 @@ class ObserverLoop:
             estimator.probe.discard(self._elapsed)
         self._probing = bool(wanted)
 
-    def _measure(self, mass_matrix: Callable[[], Array]) -> None:
+    def _time_the_loop(self) -> None:
         sensors, stated = self.sensors, self.settings.command_delay * self._period
         delay = stated if math.isnan(self.estimator.delay) else self.estimator.delay
         self.extra_delay, self.delay = delay - stated, self._zeros + delay
@@ -215,6 +229,10 @@ class ObserverLoop:
         self.history.delay = delay + lags.sum()
         delay += self.tuner.stated[0].caution * self._period
         self._assumed_delay = delay + lags.dot(1.0 - sensors.fusion)
+
+    def _measure(self, mass_matrix: Callable[[], Array]) -> None:
+        self._time_the_loop()
+        sensors = self.sensors
         self.window, self.fresh = self.history.window(), True
         if self.window:
             sensors.update(self.window, self._period, self.history.span, self._designs_law)
@@ -233,12 +251,17 @@ class ObserverLoop:
         self.inertia.flat[:: len(ratio) + 1] += np.maximum(ratio - 1.0, 0.0) * lightest
         self._lightest, self._law_matrix = np.abs(lightest) * ratio, None
 
+    def _felt_noise(self) -> Array:
+        """Each joint's `Sensor`, as the tuner takes it. The detector's noise is renewed too."""
+        columns = self.sensors.columns()
+        self._noise = np.sqrt((self.inertia**2).dot(self.sensors.fused_noise**2)).tolist()
+        columns[:2] = np.sqrt((columns[:2] ** 2).dot(self.nominal.T**2)) / self._limit
+        return columns
+
     def _review(self) -> None:
-        sensors, columns, speed = self.sensors, self.sensors.columns(), np.abs(self._speed)
+        sensors, columns, speed = self.sensors, self._felt_noise(), np.abs(self._speed)
         self.rest.review(self._error, sensors.steps[:, 0], sensors.position_noise)
         self.rest.bear(speed, -self.observer.estimate)
-        self._noise = np.sqrt((self.inertia**2).dot(sensors.fused_noise**2)).tolist()
-        columns[:2] = np.sqrt((columns[:2] ** 2).dot(self.nominal.T**2)) / self._limit
         self.tuner.couple(self._inverse)
         passed = self.stages.passed
         self.tuner.review(passed, self._period, speed > _MOVING, columns, self._assumed_delay)

@@ -31,9 +31,8 @@ def checked(entries: Any, joints: int) -> list[Entry]:
 
 def resume(loop: ObserverLoop, entries: Sequence[Entry]) -> None:
     models = [LoopModel(*map(e.__getitem__, LoopModel._fields)) if e else None for e in entries]
-    loop.estimator.resume(models)
     if any(entries):
-        loop.sensors.resume(np.array([[e[name] if e else 0.0 for name in SAVED] for e in entries]))
+        loop.resume(models, np.array([[e[name] if e else 0.0 for name in SAVED] for e in entries]))
 
 
 def _number(entry: Any, name: str) -> float:

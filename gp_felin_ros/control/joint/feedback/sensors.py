@@ -45,12 +45,16 @@ class Sensors:
         """Shape (joints, `SAVED`)."""
         return np.column_stack([self.scatter[:, [0, -1]], self.differenced, self.lag, self.noise])
 
-    def resume(self, saved: Array) -> None:
+    def resume(self, saved: Array, period: float, span: float, filtered: bool) -> None:
         """Go by what an earlier run has measured, until as much again has been seen."""
         position, velocity, self.differenced, self.lag, self.noise = saved.T
         self.scatter[:, 0], self.scatter[:, -1] = position, velocity
         self.windows, self._power = _NOISE_MEMORY // 2, np.full(len(saved), _USUAL_ACCELERATION)
         self._product = self.lag * (self._power + _PRIOR_POWER)
+        self.velocity_noise = self.fused_noise = velocity
+        if self.scatter.shape[1] == 2:
+            shared = self.differenced * _DIFFERENCE * position**2
+            self._split_noise(shared, period, max(span / period, 1.0), filtered)
 
     def columns(self) -> Array:
         """Each joint's `Sensor`, shape (5, joints)."""

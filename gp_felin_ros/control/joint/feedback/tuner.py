@@ -108,6 +108,14 @@ class Tuner:
             self._basis = np.where(kept, self._basis, basis)
             self._work = self._redesign(stale, sensors, doubts, period, assumed_delay)
 
+    def design_now(self, period: float, sensors: Array, assumed_delay: float) -> None:
+        """Make one design for all joints, in a single call, and put it in force."""
+        joints, groups = list(range(len(self._groups))), self._groups
+        self._groups, doubts = 0 * groups, np.full(len(joints), _LAST_DOUBT)
+        for _ in self._redesign(joints, sensors, doubts, period, assumed_delay):
+            pass
+        self._groups = groups
+
     def work(self, steps: int) -> None:
         while steps > 0 and self._work:
             steps -= 1

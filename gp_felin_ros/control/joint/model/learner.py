@@ -21,7 +21,6 @@ from gp_felin_ros.gp.bounds import beta_of
 from gp_felin_ros.gp.weights import Forecast
 
 _WORTHWHILE = 3.0  # σ over the noise, below which a point would gain little
-_WORTHWHILE_IF_DESIGNED = 1.0  # a designed loop is so stiff that the model's error is most of e
 _DOUBTFUL = 3.0  # a residual of this many standard deviations earns a point
 _LASTING, _LASTING_IF_SOFT = 10.0, 1.0  # s; without an observer nothing else carries a force
 _CHECKPOINT = 0.25  # s of learning between the states that it can return to
@@ -135,9 +134,10 @@ class JointLearner:
         """The trigger that fires, if any."""
         settings, elapsed = self.settings, moment.elapsed
         band = self.beta * np.sqrt(self._noise)
-        worthwhile = _WORTHWHILE_IF_DESIGNED if settings.designed else _WORTHWHILE
-        least = worthwhile * band / settings.k_c * (settings.trigger == "noisy")
-        self.r_floor = np.maximum(least, settings.r_min)
+        least = band / settings.k_c * (settings.trigger == "noisy")
+        self.r_floor = floor = np.maximum(_WORTHWHILE * least, settings.r_min)
+        if settings.designed:  # so stiff a loop leaves mostly the model's error, so learn on longer
+            floor = np.maximum(least, settings.r_min)
         if settings.trigger == "periodic" and self._periodic.due(elapsed, settings.trigger_period):
             self._periodic.served(elapsed, settings.trigger_period)
             return "periodic"
@@ -145,7 +145,7 @@ class JointLearner:
             return "error" * outgrown(settings, np.abs(residual), moment.r, band)
         if settings.trigger not in ("uncertainty", "noisy"):
             return ""
-        r = np.maximum(np.abs(moment.r), self.r_floor)
+        r = np.maximum(np.abs(moment.r), floor)
         unsure = outgrown(settings, self.beta * std, r, None)
         return "residual" if doubtful else "uncertainty" * unsure
 
