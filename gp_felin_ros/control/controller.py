@@ -146,8 +146,8 @@ class Controller:
         """Say where the description's unlisted joints are. They start at zero."""
         if not _sane(np.array(list(positions.values()), dtype=float)):
             raise InputError(f"the positions of other joints must be finite, not {dict(positions)}")
-        if self.settings.described:
-            self.model.place(positions)
+        if place := getattr(self.model, "place", None):
+            place(positions)
 
     def model_document(self) -> model_file.Document:
         """What `save_model` writes, as a snapshot that later learning leaves alone."""

@@ -212,9 +212,9 @@ def test_a_drive_that_takes_efforts_gets_no_other_targets(model):
 def test_joints_may_become_coupled_in_the_middle_of_a_design():
     tuner = Tuner(ControllerSettings.parse({"joints": ["a", "b"]} | AUTO))
     for coupling in (0.0, 0.0, 0.9, 0.9):
-        tuner.review(0.03, 0.002, np.ones(2, bool), np.full((5, 2), [1e-6, 1e-4]), 0.003)
+        tuner.review(0.03, 0.002, np.ones((2, 2), bool), np.full((5, 2), [1e-6, 1e-4]), 0.003)
         tuner.couple(np.array([[1.0, coupling], [coupling, 1.0]]))
         tuner.work(17)
-    tuner.review(0.03, 0.002, np.ones(2, bool), np.full((5, 2), [1e-6, 1e-4]), 0.003)
+    tuner.review(0.03, 0.002, np.ones((2, 2), bool), np.full((5, 2), [1e-6, 1e-4]), 0.003)
     tuner.work(100)
     assert tuner.bandwidth[0] == tuner.bandwidth[1] > 0

@@ -73,7 +73,9 @@ class LoopEstimator:
             return False
         self.news.remove(joint)
         model = self._identification.fit(joint, self.probe.spectrum(joint))
-        if model.inertia_std >= _USELESS:
+        # Past a resonance a link hardly follows, and the tones cannot tell what it weighs.
+        unseen = model.residue < 0.0 and model.resonance < self.probe.tones[0]
+        if unseen or model.inertia_std >= _USELESS:
             return False
         self.models[joint] = model
         self._average()

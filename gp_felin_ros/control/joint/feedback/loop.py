@@ -11,6 +11,7 @@ from gp_felin_ros.control.joint.feedback.loop_model import LoopModel, Sensor
 from gp_felin_ros.control.joint.feedback.notch import Notch
 from gp_felin_ros.control.joint.feedback.observer import Observer
 from gp_felin_ros.control.joint.feedback.oscillation import Oscillation, OscillationDetector
+from gp_felin_ros.control.joint.feedback.probe import SLIDING
 from gp_felin_ros.control.joint.feedback.rest import Rest
 from gp_felin_ros.control.joint.feedback.sensors import Sensors, VelocityFusion
 from gp_felin_ros.control.joint.feedback.stages import LISTEN, TUNE, WINDOW, Stages
@@ -263,8 +264,12 @@ class ObserverLoop:
         self.rest.review(self._error, sensors.steps[:, 0], sensors.position_noise)
         self.rest.bear(speed, -self.observer.estimate)
         self.tuner.couple(self._inverse)
-        passed = self.stages.passed
-        self.tuner.review(passed, self._period, speed > _MOVING, columns, self._assumed_delay)
+        sway = self._zeros if self._velocity is None else np.abs(self._velocity)
+        passed, motion = (
+            self.stages.passed,
+            (speed > _MOVING, sway > SLIDING + 3.0 * sensors.fused_noise),
+        )
+        self.tuner.review(passed, self._period, motion, columns, self._assumed_delay)
         self._apply()
 
     def _apply(self) -> None:

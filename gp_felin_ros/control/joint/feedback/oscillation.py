@@ -6,7 +6,8 @@ from typing import NamedTuple
 _DRIFT = 20.0  # 1/s; what is slower is no part of a swing
 _UNEVEN = 1.4  # the most by which successive swings of one oscillation differ in length
 _SUSTAINED, _RUNAWAY = 0.85, 3.0  # the least growth in a period; and from one swing to the next
-_CLEAR = 8.0  # times the noise
+_KNOCK = 40.0  # a swing this much larger than the last has not grown out of it
+_REAL, _CLEAR = 4.5, 8.0  # times the noise: for a swing to be one, and to count by itself
 
 
 class Oscillation(NamedTuple):
@@ -22,6 +23,7 @@ class OscillationDetector:
 
     def __init__(self) -> None:
         self._side, self._peak, self._since, self._mean = 1.0, 0.0, 0.0, 0.0
+        self._peaked, self._length = -math.inf, math.inf
         self._swings = [(math.inf, math.inf)] * 4
         """The length and the peak of the last half periods."""
 
@@ -30,12 +32,14 @@ class OscillationDetector:
         self._mean += (_DRIFT * interval if interval < 1.0 / _DRIFT else 1.0) * (value - self._mean)
         value = self._side * (value - self._mean)
         if value > self._peak:
-            self._peak = value
+            self._peak, self._peaked = value, t
             return self._runaway(noise) if value > 2.0 * _CLEAR * noise else None
         if value >= -3.0 * noise or value >= -0.2 * self._peak:
             return None
         self._swings = [*self._swings[1:], (t - self._since, self._peak + 1e-300)]
-        self._side, self._peak, self._since = -self._side, -value, t
+        # A first swing grows out of calm, so only its fall shows how long it was.
+        self._length = min(t - self._since, 4.0 * (t - self._peaked))
+        self._side, self._peak, self._since, self._peaked = -self._side, -value, t, t
         return self._sustained(interval, noise)
 
     def _sustained(self, interval: float, noise: float) -> Oscillation | None:
@@ -50,7 +54,7 @@ class OscillationDetector:
 
     def _runaway(self, noise: float) -> Oscillation | None:
         """Answers within the second swing, since the third may be the effort limit."""
-        length, last = self._swings[-1]
-        if last > _CLEAR * noise and _RUNAWAY * last < self._peak < 10.0 * last:
+        length, last = self._length, self._swings[-1][1]
+        if last > _REAL * noise and _RUNAWAY * last < self._peak < _KNOCK * last:
             return Oscillation(math.pi / length, self._peak, math.inf)
         return None

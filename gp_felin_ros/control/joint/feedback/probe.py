@@ -48,7 +48,7 @@ class Probe:
         self._level: Array | float = 0.0
         self._fade = min(period / _FADE, 1.0)
         self.peak = np.zeros(joints)
-        """The most that the tones add to each joint's command."""
+        """About the most that the tones add to each joint's command. Their crests seldom meet."""
         rows = min(math.ceil(1.5 * self._span / period), 8192)
         self._times, self._signals = Ring(rows, -np.inf), Ring(rows, np.zeros((4, joints)))
         self.sounding, self._heard_by = False, np.zeros(joints, bool)
@@ -73,7 +73,7 @@ class Probe:
         )
         most = share * limit * math.sqrt(2.0 / len(self.tones))
         self._amplitudes = np.minimum(amplitudes, most[:, None]) * listening[:, None]
-        self.peak = self._amplitudes.sum(axis=1)
+        self.peak = 0.6 * self._amplitudes.sum(axis=1)
 
     def sound(self, t: float, speed: Array) -> Array | float:
         """The tones, for the joints whose reference has enough `speed`."""

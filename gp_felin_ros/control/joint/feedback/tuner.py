@@ -18,6 +18,7 @@ _TRUST = np.array([[0.6], [2.0]])  # s of calm that close that gap by e: at rest
 _UNDESCRIBED = 0.3  # the inertia's spread, where joints move each other and nothing says how
 _COUPLED = 0.2  # what one joint's effort does to another, over what each does to itself
 _RISE, _RECOVERY = 0.2, 60.0  # s for a factor of e: in the bandwidth, and in its ceiling
+_SOFT = 20.0  # rad/s; a softer joint would sag, so it takes a second oscillation to go lower
 _RETRY = 0.7  # of a bandwidth that has oscillated, once the loop has been measured again
 _CHANGED = 0.08  # of anything that a design rests on
 _SETTLED = 0.25  # s after which the period is known, whatever the first stamps were like
@@ -35,7 +36,7 @@ class Tuner:
         self.estimator, self._groups = LoopEstimator(count), np.arange(count)
         self._spread = _UNDESCRIBED * (count > 1 and not settings.described)
         self._calm, self._age = np.zeros((2, count)), 0.0
-        """Seconds without an oscillation: in all, and while moving."""
+        """Seconds without an oscillation: while close to the reference, and while moving."""
         self._ceiling, self._retry = np.full(count, np.inf), np.zeros(count)
         self.bandwidth = self._designed = self.margin = np.full(count, math.nan)
         """In force, rad/s. NaN before the first design."""
@@ -68,7 +69,8 @@ class Tuner:
     def back_off(self, joint: int, frequency: float) -> None:
         """A loop that oscillates at this `frequency` has too little phase there for its gain."""
         group, was = self._groups == self._groups[joint], np.fmax(self.bandwidth[joint], 0.0)
-        safe = max(0.5 * min(was, frequency), LEAST_BANDWIDTH)
+        # Far below the bandwidth only a long delay can cause it, and that needs far less gain.
+        safe = max(min(0.5 * was, max(frequency / 3.0, _SOFT)), LEAST_BANDWIDTH)
         self._ceiling[joint], self._retry[joint], self._calm[:, group] = safe, _RETRY * was, 0.0
         self.bandwidth = np.where(group, safe, self.bandwidth)
         self._designed = np.where(group, safe, self._designed)
@@ -76,15 +78,22 @@ class Tuner:
         self._start_over()
 
     def review(
-        self, passed: float, period: float, moving: Array, sensors: Array, assumed_delay: float
+        self,
+        passed: float,
+        period: float,
+        motion: tuple[Array, Array],
+        sensors: Array,
+        assumed_delay: float,
     ) -> None:
         """Let time pass, and begin to redesign where that is needed.
 
+        `motion` says whether each reference moves, and whether the joint sways about it.
         `sensors` has a `Sensor` in each column, with its noise as it reaches the joint's momentum,
         over the effort limit.
         """
         self._age += passed
-        self._calm[0] += passed
+        moving, swaying = motion
+        self._calm[0] += passed * ~swaying
         self._calm[1] += passed * moving
         self._ceiling *= math.exp(passed / _RECOVERY)
         self.bandwidth = np.minimum(self.bandwidth * math.exp(passed / _RISE), self._designed)
