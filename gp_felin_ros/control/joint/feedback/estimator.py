@@ -14,6 +14,7 @@ from gp_felin_ros.control.settings import ControllerSettings
 _LEAST_BLOCKS, _ENOUGH_BLOCKS = 4, 8  # from which a model is used; and may be final
 _KNOWN_DELAY, _KNOWN_INERTIA = 0.15, 0.09  # a final model's spreads: in samples, and as a share
 _USELESS = 0.27  # the inertia's spread at which nothing was heard
+_HEAVIEST = 4.0  # over the nominal inertia; more multiplies the gains, so it must be certain
 _UNKNOWN_DELAY = 0.01  # s; the delay's spread until it is measured
 _OTHER_RATE = 0.25  # of the period's logarithm
 
@@ -37,6 +38,10 @@ class LoopEstimator:
         if self.probe:
             self.probe.counts[:] = 0
             self._identification.forget()
+
+    def forget(self, joint: int) -> None:
+        self.models[joint] = None
+        self._average()
 
     def check_rate(self, period: float) -> None:
         """Most delays are whole samples, so what was measured at another rate does not hold."""
@@ -75,7 +80,8 @@ class LoopEstimator:
         model = self._identification.fit(joint, self.probe.spectrum(joint))
         # Past a resonance a link hardly follows, and the tones cannot tell what it weighs.
         unseen = model.residue < 0.0 and model.resonance < self.probe.tones[0]
-        if unseen or model.inertia_std >= _USELESS:
+        surprising = model.inertia > _HEAVIEST and model.inertia_std >= _KNOWN_INERTIA
+        if unseen or surprising or model.inertia_std >= _USELESS:
             return False
         self.models[joint] = model
         self._average()

@@ -7,7 +7,7 @@ _DRIFT = 20.0  # 1/s; what is slower is no part of a swing
 _UNEVEN = 1.4  # the most by which successive swings of one oscillation differ in length
 _SUSTAINED, _RUNAWAY = 0.85, 3.0  # the least growth in a period; and from one swing to the next
 _KNOCK = 40.0  # a swing this much larger than the last has not grown out of it
-_REAL, _CLEAR = 4.5, 8.0  # times the noise: for a swing to be one, and to count by itself
+_CLEAR = 8.0  # times the noise
 
 
 class Oscillation(NamedTuple):
@@ -33,8 +33,8 @@ class OscillationDetector:
         value = self._side * (value - self._mean)
         if value > self._peak:
             self._peak, self._peaked = value, t
-            return self._runaway(noise) if value > 2.0 * _CLEAR * noise else None
-        if value >= -3.0 * noise or value >= -0.2 * self._peak:
+            return self._runaway(t) if value > 2.0 * _CLEAR * noise else None
+        if value >= -2.0 * noise or value >= -0.2 * self._peak:
             return None
         self._swings = [*self._swings[1:], (t - self._since, self._peak + 1e-300)]
         # A first swing grows out of calm, so only its fall shows how long it was.
@@ -52,9 +52,9 @@ class OscillationDetector:
             return Oscillation(2.0 * math.pi / period, amplitude, growth)
         return None
 
-    def _runaway(self, noise: float) -> Oscillation | None:
+    def _runaway(self, t: float) -> Oscillation | None:
         """Answers within the second swing, since the third may be the effort limit."""
         length, last = self._length, self._swings[-1][1]
-        if last > _REAL * noise and _RUNAWAY * last < self._peak < _KNOCK * last:
+        if t - self._since < 1.5 * length and _RUNAWAY * last < self._peak < _KNOCK * last:
             return Oscillation(math.pi / length, self._peak, math.inf)
         return None

@@ -74,6 +74,9 @@ class Tuner:
         self._ceiling[joint], self._retry[joint], self._calm[:, group] = safe, _RETRY * was, 0.0
         self.bandwidth = np.where(group, safe, self.bandwidth)
         self._designed = np.where(group, safe, self._designed)
+        if was <= _SOFT:  # so little gain would do no harm unless the inertia were overrated
+            self.estimator.forget(joint)
+            self.inertia = np.where(group, np.minimum(self.inertia, 1.0), self.inertia)
         self.estimator.listen_again()
         self._start_over()
 
@@ -167,8 +170,9 @@ class Tuner:
             chosen = gains(self.stated[joint], np.array([[bandwidth]]), SHAPES[shape])
             found = analysis(chosen, np.array([[inertia]]), np.array([[notch]]))
             columns[:, joint] = bandwidth, inertia, notch, found.margin[0], found.noise[0]
+        heavier = max((columns[1] / self.inertia).max(), 1.0)  # that is more gain, too
         self._designed, self.inertia, self.notch, self.margin, self.noise = columns
         self.bandwidth = self.bandwidth.copy()
-        self.bandwidth[members] = np.fmin(self.bandwidth[members].min(), bandwidth)
+        self.bandwidth[members] = np.fmin(self.bandwidth[members].min() / heavier, bandwidth)
         for joint in members:
             self.shapes[joint] = SHAPES[shape]
