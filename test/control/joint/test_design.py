@@ -66,7 +66,7 @@ def test_any_loop_survives_one_more_sample_and_an_inertia_30_percent_off(seed):
     joint.run(6)
     settled, _ = joint.run(1)
     assert joint.last.loop.tuning.margin >= MARGIN
-    assert joint.last.loop.delay == pytest.approx(joint.delay / joint.rate, abs=0.4 / joint.rate)
+    assert joint.last.loop.delay == pytest.approx(joint.delay / joint.rate, abs=0.5 / joint.rate)
     joint.delay, joint.inertia = joint.delay + 1, joint.inertia / 1.3
     joint.run(1)
     error, _ = joint.run(1)

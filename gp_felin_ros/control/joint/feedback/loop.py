@@ -24,7 +24,7 @@ from gp_felin_ros.control.step import LoopSignals, Tuning
 
 _WORK = 0.002  # s of the sample period for each step of a design that runs in it
 _MOVING = 0.002  # rad/s or m/s
-_PLAIN, _VIOLENT = 0.03, 0.15  # the effort that a swing takes, over the limit
+_PLAIN, _SUDDEN, _VIOLENT = 0.03, 0.06, 0.15  # the effort that a swing takes, over the limit
 _CURED = 5.0  # s of calm after which a back-off has worked
 
 
@@ -318,8 +318,8 @@ class ObserverLoop:
         size = min(effort, 2.0 * swing.amplitude * swing.frequency) / limit
         # Where the loop has gain to spare, an instability grows fast. A steady swing is forced.
         crossover = self.tuning.kd[joint] + 0.6 * self.bandwidth[joint]
-        possible = swing.frequency > 0.6 * crossover
-        if size < (_PLAIN if possible else 2.0 * _PLAIN if swing.growth > 2.0 else _VIOLENT):
+        sustained = _PLAIN if swing.frequency > 0.6 * crossover else _VIOLENT
+        if size < (sustained if swing.growth < math.inf else _SUDDEN):
             return
         self._swung_at[joint], detail = self._elapsed, f"at {1.0 / cycle:.0f} Hz"
         if yields := tuner.stated[joint].open and tuner.bandwidth[joint] > 0.0:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 _DRIFT = 20.0  # 1/s; what is slower is no part of a swing
 _UNEVEN = 1.4  # the most by which successive swings of one oscillation differ in length
 _SUSTAINED, _RUNAWAY = 0.85, 3.0  # the least growth in a period; and from one swing to the next
+_LONGEST = 0.125  # s; a slower swing could only run away under more than 60 ms of delay
 _KNOCK = 40.0  # a swing this much larger than the last has not grown out of it
 _CLEAR = 8.0  # times the noise
 
@@ -55,6 +56,7 @@ class OscillationDetector:
     def _runaway(self, t: float) -> Oscillation | None:
         """Answers within the second swing, since the third may be the effort limit."""
         length, last = self._length, self._swings[-1][1]
-        if t - self._since < 1.5 * length and _RUNAWAY * last < self._peak < _KNOCK * last:
+        recent = t - self._since < 1.5 * length < 1.5 * _LONGEST
+        if recent and _RUNAWAY * last < self._peak < _KNOCK * last:
             return Oscillation(math.pi / length, self._peak, math.inf)
         return None
