@@ -6,7 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 ON_THE_CLOCK = ["gp", "step", "dds", "long_plan", "network", "paper", "report"]
-OTHERS = ["tracking", "stability", "joints", "streams", "descriptions", "alarms"]
+OTHERS = ["versus", "tracking", "stability", "joints", "streams", "descriptions", "alarms"]
 OTHERS += ["identification", "method"]
 BESIDE_THE_OTHERS = "soak"  # it is long, and uses one core
 

@@ -319,6 +319,7 @@ class ObserverLoop:
         # Where the loop has gain to spare, an instability grows fast. A steady swing is forced.
         crossover = self.tuning.kd[joint] + 0.6 * self.bandwidth[joint]
         sustained = _PLAIN if swing.frequency > 0.6 * crossover else _VIOLENT
+        sustained = min(sustained, _SUDDEN) if swing.growth > 3.0 else sustained
         if size < (sustained if swing.growth < math.inf else _SUDDEN):
             return
         self._swung_at[joint], detail = self._elapsed, f"at {1.0 / cycle:.0f} Hz"
