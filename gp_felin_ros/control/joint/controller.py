@@ -147,7 +147,9 @@ class JointController:
             load = loop.window.measurement.command if loop.window else 0.0
             loop.rest.friction = friction = self.model.friction(self.learner.gp, load)
             loop.sensors.steps = safety.steps
-            safety.know(friction, inertia, loop.extra_delay)
+            # What the model takes for an outside force may be friction that it has yet to learn.
+            force = np.abs(self.model.outside_force(self.learner.gp))
+            safety.know(friction + np.minimum(force, 0.5 * friction), inertia, loop.extra_delay)
             self._stop.expect(self.settings.reach * self.settings.inertia / inertia)
         if loop.oscillation:
             safety.note(Trouble.OSCILLATION, *loop.oscillation)

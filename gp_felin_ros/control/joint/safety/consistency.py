@@ -21,6 +21,7 @@ _WINDING_UP = 0.4  # s that a dead motor's effort may take to reach its limit
 _SATURATED = 0.05  # s at the effort limit that are worth a warning
 _LATE = 0.6  # rad of phase that unstated delay may take at the loop's crossover
 _SHOWN = 0.25  # s for which a trouble outlasts its last sign
+_UNNOTICED = 0.75  # s of standing that may have misled the model; before that it merely rested
 _LEAD_IN = 0.15  # s by which a mishap may precede its first sign
 
 
@@ -149,7 +150,7 @@ class Consistency:
                 self.held.append(joint)
                 self.note(Trouble.HELD, joint)
                 if not was_held:
-                    self._mishap(min(hold.still_for, 1.0))
+                    self._mishap(min(hold.still_for, _UNNOTICED))
             elif spell > _SATURATED:
                 self.note(Trouble.SATURATED, joint, f"at {abs(effort):.4g}")
                 if spell - interval <= GIVING_WAY < spell:
