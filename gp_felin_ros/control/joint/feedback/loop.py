@@ -264,7 +264,8 @@ class ObserverLoop:
         self.rest.review(self._error, sensors.steps[:, 0], sensors.position_noise)
         self.rest.bear(speed, -self.observer.estimate)
         self.tuner.couple(self._inverse)
-        sway = self._zeros if self._velocity is None else np.abs(self._velocity)
+        known = self._velocity if self._designs_law else None  # a stated law's own gains stay
+        sway = self._zeros if known is None else np.abs(known)
         passed, motion = (
             self.stages.passed,
             (speed > _MOVING, sway > SLIDING + 3.0 * sensors.fused_noise),
@@ -312,6 +313,9 @@ class ObserverLoop:
         if calm_for < 2.0 * cycle:  # the last back-off has yet to act
             return
         effort = 0.5 * np.ptp(self.observer.recent(math.ceil(cycle / self._period))[:, joint])
+        # A step in the reference's acceleration makes a joint of imperfectly known inertia swing.
+        jolt = np.ptp(self.history.planned(math.ceil(2.0 * cycle / self._period))[:, joint])
+        effort -= 0.5 * jolt * self._lightest[joint]
         effort -= 3.0 * tuner.noise[joint] * limit
         if probe and self._probing:  # a joint's loop also answers the tones of the others
             effort -= (probe.peak / self._limit).max() * limit

@@ -108,6 +108,10 @@ class History:
         """Take the reference at the last state."""
         self._planned.append(desired)
 
+    def planned(self, samples: int) -> Array:
+        """The reference's latest ẋₙ, shape (samples, joints)."""
+        return self._planned.rows[-samples:, :, -1]
+
     def sent(self, command: Array) -> None:
         """Take the command that answers the last state, after all limits."""
         self._commands.replace_last(command)
