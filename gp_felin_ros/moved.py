@@ -22,7 +22,7 @@ MOVED = {
     "control.guards.motion": "control.motion_limits",
     "control.guards.protection": "control.joint.safety.protection",
     "control.guards.reading": "control.joint.safety.reading",
-    "control.guards.response": "control.joint.safety.response",
+    "control.guards.response": "control.joint.safety.contact",
     "control.guards.troubles": "control.joint.safety.troubles",
     "control.guards.velocity": "control.joint.safety.velocity",
     "control.joint.changes": "control.joint.model.changes",

@@ -110,14 +110,55 @@ class Controller:
         self.settings = self.settings.updated(changes)
         self._scheme.configure(self.settings)
 
-    def restart(self) -> None:
+    def restart(self, enabling: bool = True) -> None:
         """Begin anew after a pause, clearing any fault. The model and the measured loop stay.
 
-        A joint that then rests outside its position limits may be driven back in.
+        A joint that then rests outside its position limits may be driven back in. On `enabling`,
+        the joints' first response settles their motors' signs anew.
         """
         self._stop.release()
-        self._scheme.restart()
+        self._scheme.restart(enabling)
         self._begin()
+
+    def resume(self) -> None:
+        """As `restart`, for joints that are still under control: they keep bearing their load."""
+        if isinstance(joints := self._scheme, JointController):
+            self._stop.release()
+            joints.resume(guided=False)
+        else:
+            self.restart()
+
+    def hand_guide(self, guided: bool) -> None:
+        """Let the joints float, whatever the reference says. Raises InputError if they cannot.
+
+        When that ends, give a reference that begins where they are.
+        """
+        joints, settings = self._scheme, self.settings
+        if not guided and not self.guided:
+            return
+        if not (isinstance(joints, JointController) and self.protection and settings.law == "gp"):
+            raise InputError("hand guiding needs law gp, model joint and order 2")
+        if guided and (self.fault or self._t is None or not settings.apply_model):
+            cause = self.fault or (
+                "apply_model is off" if self._t is not None else "it has had no state"
+            )
+            raise InputError(f"the controller cannot float the joints: {cause}")
+        if guided != self.guided:
+            self._stop.release()
+            joints.resume(guided)
+
+    @property
+    def guided(self) -> bool:
+        """Ends by itself when the readings cannot be trusted, and on `restart`."""
+        return isinstance(self._scheme, JointController) and self._scheme.guided
+
+    def halt(self, reference: Array, ease: bool = True) -> Array:
+        """Where the caller's reference is to stop from, so that nothing moves unasked afterwards.
+
+        That is `reference`, as it was at the last step, except for the joints that have come away
+        from it. With `ease`, those that press on something let go, unless it is a grip.
+        """
+        return self.protection.halt(reference, ease) if self.protection else reference
 
     def trip(self, reason: str) -> Step:
         """Latch a fault that leaves nothing but the fallback effort."""

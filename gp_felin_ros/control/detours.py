@@ -33,13 +33,14 @@ class Offset:
         self._blend_time, self._speeds = blend_time, np.minimum(JOINING_SPEED, 0.3 * velocity_limit)
         self._starts, self._positions, self._velocities = np.zeros((3, len(velocity_limit)))
         self._durations = np.ones(len(velocity_limit))
-        self.end = -np.inf
+        self.end, self.ends = -np.inf, [-np.inf] * len(velocity_limit)
 
     def put(self, t: float, joint: int, position: float, velocity: float) -> None:
         duration = PEAK_OVER_MEAN_SPEED * abs(position) / self._speeds[joint]
         self._starts[joint], self._durations[joint] = t, max(duration, self._blend_time)
         self._positions[joint], self._velocities[joint] = position, velocity
-        self.end = max(self.end, t + self._durations[joint])
+        self.ends[joint] = t + self._durations[joint]
+        self.end = max(self.ends)
 
     def __call__(self, t: float) -> Array:
         """Position, velocity and acceleration, shape (joints, 3)."""

@@ -43,9 +43,6 @@ class Feedback(Protocol):
     def retune(self, cycle: Cycle, mass_matrix: Callable[[], Array]) -> None:
         """Do what can wait until the command has left."""
 
-    def pin(self, joints: list[int], effort: Array) -> None:
-        """Put `effort` of these joints where it is known to belong."""
-
     def settle(self) -> None:
         """Give up what the last moments have added to `effort`."""
 
@@ -79,11 +76,6 @@ class PlainFeedback:
 
     def retune(self, cycle: Cycle, mass_matrix: Callable[[], Array]) -> None:
         """The gains stay as stated."""
-
-    def pin(self, joints: list[int], effort: Array) -> None:
-        if self._settings.law == "pid":
-            self.effort = self.effort.copy()
-            self.effort[joints] = effort[joints]
 
     def settle(self) -> None:
         """An integral is too slow to have followed a swing."""

@@ -33,7 +33,7 @@ class MotionLimits:
         self._admitting = self._outside = False
 
     def admit(self) -> None:
-        """Let joints that are next seen outside their position limits come back in."""
+        """Let joints that are next seen on or outside their position limits come back in."""
         self._admitting = True
 
     def check(
@@ -49,7 +49,8 @@ class MotionLimits:
         settings, position = self._settings, x[:, 0]
         delay = _REACTION + 2.0 * (settings.command_delay + 1) * period
         if self._admitting:
-            below, above = position < settings.position_min, position > settings.position_max
+            below = position < settings.position_min + _SHORT
+            above = position > settings.position_max - _SHORT
             self._lowest = np.where(below, position - _SAG, settings.position_min)
             self._highest = np.where(above, position + _SAG, settings.position_max)
             self._admitting, self._outside = False, bool((below | above).any())

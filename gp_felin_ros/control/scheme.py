@@ -59,8 +59,8 @@ class Scheme(Protocol):
     def configure(self, settings: ControllerSettings) -> None:
         """Take changed live parameters."""
 
-    def restart(self) -> None:
-        """Begin anew after a pause. What was learned and measured stays."""
+    def restart(self, enabling: bool) -> None:
+        """Begin anew after a pause, or on `enabling`. What was learned and measured stays."""
 
     def interrupt(self) -> None:
         """The next sample does not continue the last."""

@@ -39,6 +39,7 @@ ROBOT_SETTINGS = ("joints", "inertia", "effort_limit", "k_c", "lambda")
 
 _DEFAULT_K_C, _DEFAULT_POLE = 20.0, 10.0
 _UNLIMITED_REACH = 25.0
+_CONTACT_SHARE = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,8 +213,18 @@ class ControllerSettings(SystemSettings):
     effort_rate_limit: Array = parameter(
         np.inf, several(LIMIT), "Fastest change of the command, per second. Per joint."
     )
+    contact_effort: Array | None = parameter(
+        None,
+        several(LIMIT),
+        "The most that a joint presses with, beyond what bears its load. Per joint. Unset: 40% of "
+        "`effort_limit`.",
+        live=True,
+    )
     learned_share: float = parameter(
-        1.0, LIMIT, "Cap on what model and observer add, as a share of `effort_limit`."
+        1.0,
+        LIMIT,
+        "Cap on what model and observer add, as a share of `effort_limit`. On real joints, 1 or "
+        "more is no cap.",
     )
     position_min: Array = parameter(-np.inf, several(BOUND), "Latches a fault. Per joint.")
     position_max: Array = parameter(np.inf, several(BOUND), "Latches a fault. Per joint.")
@@ -300,7 +311,7 @@ class ControllerSettings(SystemSettings):
         self.per_joint("k_c", "k_i", "inertia", "negative_g", "noise_std", "signal_std")
         self.per_joint("observer_bandwidth", "effort_limit", "effort_rate_limit", "fallback_effort")
         self.per_joint("position_min", "position_max", "velocity_limit", "error_limit")
-        self.per_joint("force_limit", "acceleration_limit", "rotor_inertia")
+        self.per_joint("force_limit", "acceleration_limit", "rotor_inertia", "contact_effort")
         self.per_joint("path_tolerance", "goal_tolerance", "stopped_velocity_tolerance")
         self.settle("lambda_", self._filter_coefficients())
         for name in ("lengthscales", "gain_lengthscales", "periods"):
@@ -353,6 +364,17 @@ class ControllerSettings(SystemSettings):
             return 5.0 * self.signal_std
         limited = self.effort_limit / self.inertia
         return np.where(np.isfinite(limited), limited, _UNLIMITED_REACH)
+
+    @cached_property
+    def strength(self) -> Array:
+        """The effort that sets each joint's scale: `effort_limit`, unless none is set."""
+        return self.reach * self.inertia
+
+    @property
+    def most_press(self) -> Array:
+        """`contact_effort`, or its default."""
+        stated = self.contact_effort
+        return _CONTACT_SHARE * self.effort_limit if stated is None else stated
 
     @property
     def window(self) -> float:

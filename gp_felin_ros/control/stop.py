@@ -32,6 +32,9 @@ class Stop:
         self.fault, self.braking = reason, None
         return reason
 
+    def brake(self, elapsed: float, state: Array) -> None:
+        self.braking = Braking(elapsed, state, self.deceleration)
+
     def check(
         self, elapsed: float, period: float, state: Array, error: Array, force: Array, ahead: Array
     ) -> Breach | None:
@@ -43,5 +46,6 @@ class Stop:
             return None
         if breach := self._limits.check(state, error, force, ahead, self.deceleration, period):
             self.fault = f"{self._settings.joints[breach.joint]}: {breach.detail}"
-            self.braking = Braking(elapsed, state, self.deceleration) if breach.brakes else None
+            if breach.brakes:
+                self.brake(elapsed, state)
         return breach

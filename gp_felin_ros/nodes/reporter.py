@@ -94,7 +94,8 @@ class Reporter:
             "waiting": (WARN, "enabled, waiting to start"),
             "disabled": (WARN, "disabled; call controller/enable to start"),
             "stopped": (WARN, "stopped: holding until the next trajectory"),
-            "held": (WARN, "waiting for a held joint"),
+            "held": (WARN, "a joint has met resistance"),
+            "guided": (WARN, "floating, to be led by hand"),
             "stale": (ERROR, f"fallback effort: {supervisor.stale or controller.blind}"),
             "fault": (ERROR, f"fault, {holding}until controller/enable: {controller.fault}"),
         }[supervisor.mode]

@@ -25,6 +25,7 @@ class Services:
         self._worker = worker
         for name, kind, action in (
             ("enable", SetBool, self._enable),
+            ("hand_guide", SetBool, self._hand_guide),
             ("stop", Trigger, self._stop),
             ("add_training_point", Trigger, self._add_training_point),
             ("add_open_loop_point", Trigger, self._add_open_loop_point),
@@ -38,14 +39,16 @@ class Services:
         return self._supervisor.controller
 
     def _enable(self, request: Any) -> str:
-        was_active, was_enabled = self._supervisor.mode == "active", self._supervisor.enabled
-        had_command = was_enabled and self._supervisor.mode != "waiting"
+        was_active = self._supervisor.mode == "active"
         self._supervisor.enable(request.data)
         if request.data:
             return "already active" if was_active else "enabled: holding the present position"
-        if had_command:
-            self._node.send_fallback()
+        self._node.send_fallback()  # also if it has sent nothing: a killed forerunner may have
         return "disabled"
+
+    def _hand_guide(self, request: Any) -> str:
+        self._supervisor.hand_guide(request.data)
+        return "the joints float, and can be led by hand" if request.data else "not floating"
 
     def _stop(self, _: Any) -> str:
         self._supervisor.stop()

@@ -74,6 +74,10 @@ class Setpoint:
         goal = self.trajectory.planned(math.inf)[:, :2]
         return bool(np.abs((self(t)[:, :2] - goal) * [1.0, 0.1]).max() < _ARRIVED)
 
+    @property
+    def resting(self) -> bool:
+        return not (self._limiter and self._limiter.state[:, 1].any())
+
     def start_from(self, t: float, x: Array, keep_plan: bool) -> None:
         """Put the setpoint where the joints are, so that the command does not jump."""
         if self._stream or not (keep_plan and self.trajectory):
@@ -84,12 +88,19 @@ class Setpoint:
         self.trajectory.join(t, present)
         self._limiter = Limiter(self._settings, t, present) if self._limited else None
 
-    def brake(self, t: float) -> None:
-        """Drop everything, and come to rest on the line of the present motion."""
+    def halt(self, t: float, ease: bool) -> None:
+        """Brake, from where the joints are if they have come away. Grips stay on."""
+        efforts, protection = self.feedforward(t), self._controller.protection
+        self.brake(t, self._controller.halt(self._present(t), ease) if self.trajectory else None)
+        if efforts is not None and protection and any(grips := protection.grips):
+            self._efforts = [(-math.inf, np.array([t]), np.array([efforts * grips]))]
+
+    def brake(self, t: float, state: Array | None = None) -> None:
+        """Drop everything, and come to rest on the line of the present motion, or of `state`."""
         self._efforts = []
         if not self.trajectory:
             return
-        state, settings = self._present(t), self._settings
+        state, settings = self._present(t) if state is None else state, self._settings
         position, velocity, _ = state.T
         room = np.where(velocity > 0.0, settings.position_max, settings.position_min) - position
         latest = np.min(2.0 * room[velocity != 0.0] / velocity[velocity != 0.0], initial=np.inf)
@@ -113,6 +124,8 @@ class Setpoint:
             if partial:
                 values[:, :, 0] = self._stopping_point(now, start)
                 values[:, :, 1:] = np.where(np.isnan(request.values[:, :1, 1:]), np.nan, 0.0)
+                if values.shape[2] > 3 and (efforts := self.feedforward(now)) is not None:
+                    values[:, :, 3] = efforts
             values[:, [settings.joints.index(name) for name in names]] = request.values
         check(waypoints := Waypoints(request.offsets / 1e9, values))
         present = self(max(start, now))[:, 0] if self.trajectory else None

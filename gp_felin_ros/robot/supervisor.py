@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.controller import Controller, Step
+from gp_felin_ros.control.joint.safety.protection import Protection
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.robot.clock import SampleClock
-from gp_felin_ros.robot.goals import Goal, Goals, Tolerances
+from gp_felin_ros.robot.goals import Code, Goal, Goals, Tolerances
 from gp_felin_ros.robot.jobs import BLOCK, Job
 from gp_felin_ros.robot.joint_states import Sample, StateAssembler
 from gp_felin_ros.robot.preflight import least_rate
@@ -19,6 +20,9 @@ __all__ = ["Request", "Supervisor"]
 
 _AT_ONCE = 500_000_000  # ns
 _OTHER_CLOCK = 3600 * 10**9  # ns; a start further off than this was stamped by another clock
+_LONG_GAP = 1.0  # s without trusted states, after which a plan is dropped
+_LOST = "the states could not be trusted"
+_MOVABLE = ("active", "stopped", "held")
 _MOST_WAITING = 500  # trajectories
 
 
@@ -32,7 +36,9 @@ class Supervisor:
         self.enabled = controller.settings.start_enabled
         self.stale = ""
         """Why there is no usable state; empty while there is."""
-        self.has_commanded = self._commanding = self._stopped = False
+        self.has_commanded = self._commanding = self._stopped = self._halted = False
+        self._sighted_at, self._blind, self._easing = 0.0, False, True
+        self._held: list[int] = []
         self.goals = Goals(controller.settings.joints)
         self._requests: deque[tuple[Job[None], Goal | None]] = deque()
         self._answers = 0
@@ -56,6 +62,8 @@ class Supervisor:
             return "disabled"
         if self.stale or self.controller.blind:
             return "stale"
+        if self.controller.guided:
+            return "guided"
         if self.controller.protection and self.controller.protection.held:
             return "held"
         if self._stopped:
@@ -68,7 +76,19 @@ class Supervisor:
             raise InputError(self.unready)
         if enabled and self.mode == "active":
             return
-        self.enabled, self._commanding, self._stopped = enabled, False, False
+        controller = self.controller
+        limp = self.stale or controller.blind or (controller.fault and not controller.holding)
+        if (
+            enabled
+            and self._commanding
+            and controller.protection
+            and not (limp or self._awaits_reference)
+        ):
+            controller.resume()
+            self._stopped = False
+            self._hold_here("the controller was enabled anew")
+            return
+        self.enabled, self._commanding, self._stopped, self._halted = enabled, False, False, False
         self._drop_requests(f"the controller was {'enabled anew' if enabled else 'disabled'}")
         self.setpoint = Setpoint(self.controller, exact=self._awaits_reference)
         if enabled:
@@ -80,9 +100,21 @@ class Supervisor:
         """Brake and hold. The next trajectory that starts at once moves the joints again."""
         if self.mode in ("disabled", "fault"):
             raise InputError(f"the controller is in {self.mode}")
+        self.hand_guide(False)
         self._drop_requests("the controller was told to stop")
         self._stopped = True
         self._brake()
+
+    def hand_guide(self, guided: bool) -> None:
+        """Let the joints be led by hand, or hold them where they were left. Raises InputError."""
+        if guided == self.controller.guided:
+            return
+        if guided and (self.mode not in _MOVABLE or self._awaits_reference):
+            state = "follows an experiment" if self._awaits_reference else f"is {self.mode}"
+            raise InputError(f"the controller {state.replace('fault', 'in fault')}")
+        self.controller.hand_guide(guided)
+        self._stopped = False
+        self._hold_here("the joints are led by hand")
 
     def request(
         self,
@@ -97,7 +129,9 @@ class Supervisor:
         in `goals.news`.
         """
         mode = self.mode
-        if mode in ("disabled", "fault") or (goal and mode in ("waiting", "stale")):
+        if mode == "guided":
+            self._refuse(goal, "the joints are being led by hand")
+        elif mode in ("disabled", "fault") or (goal and mode in ("waiting", "stale")):
             self._refuse(goal, f"the controller is {'in ' * (mode == 'fault')}{mode}")
         elif len(self._requests) >= _MOST_WAITING:
             self._refuse(goal, f"{_MOST_WAITING} others are waiting")
@@ -163,6 +197,8 @@ class Supervisor:
                     return None
         elif not self._commanding or resumed or self.states.relocated:
             self._start_from(t, sample.x)
+        elif self._blind and (self._halted or t - self._sighted_at > _LONG_GAP):
+            self._hold_here(_LOST)
         if resumed and self._commanding and self.controller.protection:
             self.controller.protection.consistency.note_late("they had stopped, and are back")
         self.has_commanded = self._commanding = True
@@ -171,10 +207,14 @@ class Supervisor:
         setpoint.advance(t)
         sensed, effort = sample.highest_derivative, setpoint.feedforward(t)
         step = self.controller.step(t, sample.x, setpoint, sensed, effort, send)
-        if self.goals.active and self.mode in ("active", "held"):
-            arrived = self.mode == "active" and setpoint.arrived(t)
-            if self.goals.judge(t, step.error, arrived):
-                self._brake()
+        self._blind = bool(self.controller.blind)
+        if not self._blind:
+            self._sighted_at = t
+        if self.controller.protection and self.mode in _MOVABLE and not self._awaits_reference:
+            self._heed_contact(t, self.controller.protection)
+        judged = self.goals.active and self.mode in ("active", "held")
+        if judged and self.goals.judge(t, step.error, setpoint.arrived(t) and not self._short()):
+            self._brake()
         return step
 
     def watch(self, now: int) -> bool:
@@ -211,14 +251,48 @@ class Supervisor:
         """Put the setpoint where the joints are, so that the command does not jump."""
         if self.controller.fault:
             return
-        self.controller.restart()
-        self.setpoint.start_from(t, x, keep_plan=not self.states.relocated)
+        self.controller.restart(enabling=not self._commanding)
+        self.setpoint.start_from(t, x, keep_plan=not (self.states.relocated or self._halted))
         if self.states.relocated:
             self.goals.abort("a joint turned out to be elsewhere")
         self.states.relocated = False
+        if self._commanding and t - self._sighted_at > _LONG_GAP:
+            self._hold_here(_LOST)
 
-    def _brake(self) -> None:
-        self.setpoint.brake(self.clock.now / 1e9)
+    def _hold_here(self, reason: str) -> None:
+        self._drop_requests(reason)
+        self.setpoint.start_from(self.clock.now / 1e9, self.states.sample().x, keep_plan=False)
+        self._halted = self._easing = True
+
+    def _heed_contact(self, t: float, protection: Protection) -> None:
+        """End a motion that cannot go on, and keep a halted setpoint where the joints are."""
+        was_held, self._held = self._held, protection.held
+        if not protection.waiting:
+            return
+        names, goal = self._fixed.joints, self.goals.active
+        if (lost := protection.overpowered) and not self._halted:
+            reason = f"{names[lost[0]]} was driven back against all its effort"
+            self.goals.abort(reason, Code.GOAL_TOLERANCE_VIOLATED)
+            self.warnings["trajectory"] = f"the motion has ended: {reason}"
+            self._brake()
+            return
+        stopped = [joint for joint in protection.held if joint not in was_held]
+        if goal and t >= self.setpoint.trajectory.end:
+            stopped = [joint for joint in protection.short if joint in protection.waiting]
+        if goal and stopped:
+            reason = f"{names[stopped[0]]} has met resistance, and ends short of its target"
+            self.goals.abort(reason, Code.GOAL_TOLERANCE_VIOLATED)
+            self._brake(ease=False)
+        elif self._halted and self.setpoint.resting:
+            self._brake(self._easing)
+
+    def _short(self) -> bool:
+        protection, settings = self.controller.protection, self.controller.settings
+        return bool(protection and settings.observes and settings.apply_model and protection.short)
+
+    def _brake(self, ease: bool = True) -> None:
+        self._halted, self._easing = True, ease
+        self.setpoint.halt(self.clock.now / 1e9, ease)
 
     def _refuse(self, goal: Goal | None, reason: str) -> None:
         self.warnings["trajectory"] = f"{'goal' if goal else 'trajectory'} refused: {reason}"
@@ -260,14 +334,14 @@ class Supervisor:
                 return None
             came = (now if arrival is None else arrival) / 1e9
             if setpoint.streams(waypoints, came, start / 1e9 if request.stamp else came):
-                self._stopped = False
+                self._stopped = self._halted = False
                 return self.goals.abort("a stream on joint_trajectory replaced it")
         if len(request.offsets) > BLOCK:
             yield
         curve = yield from setpoint.plan(waypoints, now / 1e9, start / 1e9)
         now, start = self.clock.now, start if request.stamp else self.clock.now
         setpoint.follow(curve, waypoints, now / 1e9, start / 1e9)
-        self._stopped = False
+        self._stopped = self._halted = False
         if goal and tolerances:
             stamp = self.clock.stamp + start - now
             return self.goals.accept(goal, tolerances, stamp, start / 1e9, setpoint.trajectory.end)

@@ -73,9 +73,9 @@ def test_a_reading_that_freezes_in_mid_move_stops_control(robot, fault, sensors)
     assert not run.command[stopped].any()
     assert "frozen" in run.supervisor.stale + run.controller.blind
     assert np.abs(run.command[since(run, 4.5)]).max() < 0.5 * LIMIT
-    run.run(3.5)
-    assert_at(run, 1.2)
-    assert top_speed(run, 7.5) < 1.3
+    run.run(1.0)
+    assert top_speed(run, 8.2) < 0.05  # the plan has been dropped
+    assert_at(run.move(1.2, 2.0).run(2.5), 1.2)
     np.testing.assert_allclose(model(run), before, atol=0.1)
 
 
@@ -91,8 +91,7 @@ def test_a_noiseless_reading_that_freezes_at_rest_shows_once_it_should_move(robo
     run.move(1.2, 1.2).run(4.0)
     assert set(np.array(run.mode)[since(run, 6.4)]) == {"held"}
     assert "frozen encoder" in said(run, "held")[0]
-    assert np.median(np.abs(run.command[since(run, 6.6), run.b])) == 0
-    assert np.abs(run.position[:, run.b]).max() < 1.3  # it has let go, and hangs
+    assert np.abs(run.position[since(run, 6.0), run.b] - 0.5).max() < 0.3
 
 
 @pytest.mark.parametrize("size", [1.0, -0.5, 0.06])
@@ -149,9 +148,8 @@ def test_a_good_model_survives_a_motor_that_dies_and_returns(robot):
     run.run(4.4)
     assert said(run, "saturated") + said(run, "held")
     np.testing.assert_allclose(model(run), before, atol=0.05)
-    run.run(3.0)
-    assert run.position[since(run, 4.5)].max() < 0.5 + 0.03
-    assert_at(run, 0.5)
+    assert np.ptp(run.run(1.0).position[since(run, 8.8)], axis=0).max() < 0.03
+    assert_at(run.move(0.5, 1.0).run(1.5), 0.5)
 
 
 @pytest.mark.parametrize("time", [0.0, 4.5])
@@ -175,7 +173,10 @@ def test_a_wrong_velocity_is_replaced_by_an_estimate(robot, fault, size, cause, 
 
 @pytest.mark.parametrize("time", [0.0, 4.5])
 def test_a_wrong_sign_stops_early_and_names_negative_g(robot, time):
-    run = robot("wrong_sign", fault_time=time).run(1.0)
+    run = robot("wrong_sign", fault_time=time).run(0.5)
+    if time:  # the sign is settled after each enabling
+        run.supervisor.enable(False), run.supervisor.enable(True)
+    run.run(0.5)
     assert run.controller.fault.startswith("b: ")
     assert "negative_g" in run.controller.fault
     assert run.time[run.mode.index("fault")] < time + 0.15
@@ -261,7 +262,7 @@ def test_a_plan_that_ends_just_short_of_a_limit_is_left_alone(robot):
     assert_at(robot(position_max=1.21).move(1.205, 0.6).run(1.5), 1.205)
 
 
-KINDS = ["frozen", "frozen_stamp", "held", "unpowered", "wrong_sign", "velocity_scale"]
+KINDS = ["frozen", "frozen_stamp", "held", "unpowered", "velocity_scale"]
 KINDS += ["velocity_filter", "paused", "silent", "bursts", "staircase", "slow_clock", "jump"]
 
 

@@ -13,15 +13,16 @@ from gp_felin_ros.control.joint.drives import Drive
 from gp_felin_ros.control.joint.drives.effort import EffortDrive
 from gp_felin_ros.control.joint.feedback import saved_loop
 from gp_felin_ros.control.joint.feedback.loop import ObserverLoop
+from gp_felin_ros.control.joint.hand_guide import HandGuide
 from gp_felin_ros.control.joint.model.feed_forward import FeedForward
-from gp_felin_ros.control.joint.safety.decision import Decision, Safety, Unguarded
+from gp_felin_ros.control.joint.safety.decision import Decision, Unguarded
 from gp_felin_ros.control.joint.safety.protection import Protection
 from gp_felin_ros.control.joint.safety.troubles import Trouble
 from gp_felin_ros.control.law import Tracking
 from gp_felin_ros.control.limits import NOT_FINITE, Limits
 from gp_felin_ros.control.scheme import Cycle
 from gp_felin_ros.control.settings import ControllerSettings
-from gp_felin_ros.control.step import Efforts, Step
+from gp_felin_ros.control.step import Efforts, LoopSignals, Step, Tuning
 from gp_felin_ros.control.stop import Stop
 
 
@@ -36,9 +37,15 @@ class JointController:
         self.settings, self._stop, self._limits = settings, stop, Limits(settings)
         self.loop = ObserverLoop(settings)
         self.feedback: Feedback = self.loop if settings.observes else PlainFeedback(settings)
-        self.safety: Safety = Protection(settings) if settings.order == 2 else Unguarded()
+        self.safety = Protection(settings) if settings.order == 2 else Unguarded()
         self._forward = FeedForward(settings, self.loop)
         self._drive: Drive = EffortDrive()
+        self._guide: HandGuide | None = None
+        self.guided = False
+        """Whether the joints float, in place of following the reference."""
+        self._beside_law = np.zeros(len(settings.joints))
+        # A description may be wrong by more than the motor has, as if it lacks a gas spring.
+        self._caps_learned = settings.learned_share < 1.0
         self.model, self.learner = self._forward.model, self._forward.learner
         if path := model_file.existing(settings):
             gp, measured = model_file.load_joint(path, settings, self.model)
@@ -51,8 +58,11 @@ class JointController:
 
         state = safety.read(cycle)
         if safety.blind:
+            self.guided = False
             self._obey(safety.decide())
             return safety.blind
+        if self.guided:
+            return self._float(cycle, state)
 
         if not (aim := self._aim(cycle, state)):
             return self._stop.fault
@@ -63,15 +73,23 @@ class JointController:
         nominal, learned = forward.efforts(cycle, tracking)
         answer = feedback.nominal.dot(tracking.nu - ahead[:, -1])
         efforts = Efforts(learned, feedback.effort, answer)
-        modelled = nominal + learned - answer
-        wanted = nominal + self._limits.cap_learned(learned + feedback.effort)
+        modelled, added = nominal + learned - answer, learned + feedback.effort
+        wanted = nominal + (self._limits.cap_learned(added) if self._caps_learned else added)
         if forward.coasting:
             wanted = np.zeros(len(wanted))
+        # Safety counts from the model as it first was, so that learning is no change of effort.
+        unlearned, self._beside_law = (
+            modelled - forward.taken_over,
+            feedback.effort + forward.taken_over,
+        )
         if (known := cycle.feedforward) is not None:
-            wanted, modelled = wanted + known, modelled + known
+            wanted, modelled, self._beside_law = (
+                wanted + known,
+                modelled + known,
+                self._beside_law + known,
+            )
 
-        if safety.held:
-            wanted = safety.override(wanted, modelled - forward.taken_over, error)
+        wanted = safety.bound(cycle, ahead, wanted, unlearned)
         command = self._limits.clip(wanted, cycle.previous, cycle.interval)
         if not math.isfinite(sum(command.tolist())):
             return self._stop.trip(NOT_FINITE)
@@ -80,15 +98,13 @@ class JointController:
             cycle.send(command)
         targets = self._drive.targets(ahead, command)
 
-        beyond = command - modelled
-        feedback.sent(command if known is None else command - known, beyond)
-        # A command that the rate limit holds back is no sign of what the joint needs. And it is
-        # counted against the model as it first was, so that learning is no change of effort.
-        meant = beyond if command is wanted else self._limits.cap(wanted) - modelled
-        reason = safety.judge(cycle, tracking, command, meant + forward.taken_over)
+        feedback.sent(command if known is None else command - known, command - modelled)
+        reason = safety.judge(cycle, tracking, command, error)
         self._obey(safety.decide())
         if reason:
             return self._stop.trip(reason)
+        if self._stop.braking and safety.waiting:
+            self._stop.brake(cycle.elapsed, safety.halt(self._stop.braking(cycle.elapsed), True))
         self._retune(cycle)
         solution = forward.learn(cycle)
 
@@ -98,8 +114,42 @@ class JointController:
             *(forward.r_bound(cycle.interval), self._stop.fault),
         )
         step.efforts, step.targets, step.troubles = efforts, targets, safety.troubles
-        step.loop = forward.attribute(feedback.signals(self.learner.r_floor))
+        step.loop = forward.attribute(feedback.signals(self.learner.r_floor), cycle.interval)
         return step
+
+    def _float(self, cycle: Cycle, state: Array) -> Step | str:
+        """Nothing is learned meanwhile: the model cannot know the hand's force."""
+        loop, gp, zeros = self.loop, self.learner.gp, np.zeros(len(state))
+        if not self._guide:
+            gain, noise = 0.5 * (loop.tuning.kd + loop.bandwidth), loop.sensors.velocity_noise
+            carried = self.safety.unpressed(self._beside_law) - self._forward.taken_over
+            self._guide = HandGuide(
+                self.settings, self.model, gp, state[:, 0], carried, gain, noise
+            )
+        lightest = 1.0 / np.linalg.inv(self.model.nominal_inertia(state[:, 0])).diagonal()
+        floating, cushion = self._guide.efforts(state, lightest)
+        command = self._limits.clip(floating + cushion, cycle.previous, cycle.interval)
+        if not math.isfinite(sum(command.tolist())):
+            return self._stop.trip(NOT_FINITE)
+        if cycle.send:
+            cycle.send(command)
+        gain, learner = self.model.prior_gain, self.learner
+        step = Step(
+            *(command, False, len(gp), 0.0 * state, zeros),
+            *(gp.std, -gain * floating, gain, learner.beta, learner.r_bound),
+        )
+        step.loop = LoopSignals(zeros, zeros, loop.delay, loop.sensors.lag, learner.r_floor)
+        step.loop.tuning = Tuning(zeros, zeros, zeros, zeros)
+        step.targets = self._drive.targets(np.column_stack([state, zeros]), command)
+        step.troubles = self.safety.troubles
+        return step
+
+    def resume(self, guided: bool) -> None:
+        """Go on afresh from where the joints are, and keep the effort that bears their load."""
+        self.guided, self._guide = guided, None
+        if not guided:
+            self.safety.resume()
+            self.interrupt()
 
     def _aim(self, cycle: Cycle, state: Array) -> tuple[Array, Array, Tracking, Array] | None:
         """The state and the reference to go by, the law's answer, and the error against the plan.
@@ -107,7 +157,7 @@ class JointController:
         None if a broken limit leaves nothing to follow.
         """
         safety, stop, law, now = self.safety, self._stop, self.feedback.law, cycle.elapsed
-        state, desired, ahead = safety.steer(cycle, law, state)
+        state, desired, ahead = safety.steer(cycle, law, state, self._beside_law)
         tracking = law(state, desired, ahead)
         steered = state is not cycle.state or desired is not cycle.desired
         error = law.error(cycle.state, cycle.desired) if steered else tracking.error
@@ -133,24 +183,24 @@ class JointController:
             self.loop.remeasure()
         if decision.settle:
             self.feedback.settle()
+        if decision.thrashing and self.feedback is self.loop:
+            self.loop.thrashes(*decision.thrashing)
         if decision.doubtful:
             self.loop.discard()
-        if decision.usual is not None:
-            self.feedback.pin(self.safety.held, decision.usual - self._forward.taken_over)
 
     def _retune(self, cycle: Cycle) -> None:
         """Let the feedback catch up, and pass on what it and the safety have found."""
         loop, safety = self.loop, self.safety
+        loop.touched_for = safety.touched_for
         self.feedback.retune(cycle, self._forward.mass_matrix)
         if loop.fresh:
             inertia = np.abs(loop.inertia.diagonal())
             load = loop.window.measurement.command if loop.window else 0.0
             loop.rest.friction = friction = self.model.friction(self.learner.gp, load)
             loop.sensors.steps = safety.steps
-            # What the model takes for an outside force may be friction that it has yet to learn.
-            force = np.abs(self.model.outside_force(self.learner.gp))
-            safety.know(friction + np.minimum(force, 0.5 * friction), inertia, loop.extra_delay)
-            self._stop.expect(self.settings.reach * self.settings.inertia / inertia)
+            safety.know(friction, inertia, loop.extra_delay)
+            self.learner.suspect_since = safety.suspect_since
+            self._stop.expect(self.settings.strength / inertia)
         if loop.oscillation:
             safety.note(Trouble.OSCILLATION, *loop.oscillation)
             loop.oscillation = None
@@ -167,11 +217,13 @@ class JointController:
         self.settings = settings
         self._forward.configure(settings)
         self.feedback.configure(settings)
+        self.safety.configure(settings)
 
-    def restart(self) -> None:
+    def restart(self, enabling: bool) -> None:
+        self.guided = False
         self._forward.restart()
         self.feedback.restart()
-        self.safety.restart()
+        self.safety.restart(enabling)
 
     def interrupt(self) -> None:
         self.feedback.interrupt()

@@ -119,7 +119,7 @@ class PaperController:
         self.learner.configure(settings, self._context)
         self.feedback.configure(settings)
 
-    def restart(self) -> None:
+    def restart(self, enabling: bool = True) -> None:
         self._context = None
         self._open_loop.since = None
         self._sensor.reset()

@@ -14,6 +14,7 @@ from gp_felin_ros.control.joint.feedback.oscillation import Oscillation, Oscilla
 from gp_felin_ros.control.joint.feedback.probe import SLIDING
 from gp_felin_ros.control.joint.feedback.rest import Rest
 from gp_felin_ros.control.joint.feedback.sensors import Sensors, VelocityFusion
+from gp_felin_ros.control.joint.feedback.slew import Slew
 from gp_felin_ros.control.joint.feedback.stages import LISTEN, TUNE, WINDOW, Stages
 from gp_felin_ros.control.joint.feedback.tuner import Tuner
 from gp_felin_ros.control.joint.feedback.windows import History, Window
@@ -25,6 +26,7 @@ from gp_felin_ros.control.step import LoopSignals, Tuning
 _WORK = 0.002  # s of the sample period for each step of a design that runs in it
 _MOVING = 0.002  # rad/s or m/s
 _PLAIN, _SUDDEN, _VIOLENT = 0.03, 0.06, 0.15  # the effort that a swing takes, over the limit
+_REBOUNDING = 1.0  # s
 _CURED = 5.0  # s of calm after which a back-off has worked
 
 
@@ -33,13 +35,16 @@ class ObserverLoop:
 
     def __init__(self, settings: ControllerSettings) -> None:
         count = len(settings.joints)
-        self._zeros, self._limit = np.zeros(count), settings.reach * settings.inertia
+        self._zeros, self._limit = np.zeros(count), settings.strength
         self.history = History(settings.window, (count, settings.order), settings.fallback_effort)
         self.sensors, self.tuner = Sensors((count, settings.order)), Tuner(settings)
         self.estimator, self.observer = self.tuner.estimator, Observer(count)
         self._fusion, self._notch, self.rest = VelocityFusion(count), Notch(), Rest(count)
+        self._slew = Slew(settings)
         self.oscillation: tuple[int, str] | None = None
         """The joint that has just begun to oscillate, and what was done. The reader clears it."""
+        self.touched_for = math.inf
+        """The age of a contact, whose rebounds would pass for an oscillation."""
         self.notice, self.fresh = "", False
         """`fresh` is true in a sample that has renewed `inertia` and `window`."""
         self.extra_delay = self._elapsed = self._period = self._assumed_delay = 0.0
@@ -101,10 +106,6 @@ class ObserverLoop:
         self.sensors = Sensors(self.sensors.scatter.shape)
         self.estimator.listen_again()
 
-    def pin(self, joints: list[int], effort: Array) -> None:
-        if self.settings.apply_model:
-            self.observer.pin(joints, -effort)
-
     def settle(self) -> None:
         self.observer.settle()
 
@@ -145,6 +146,9 @@ class ObserverLoop:
             smooth = momentum if self._smooth is None else self._smooth
             out = self._law_matrix.dot(np.concatenate((smooth, velocity, offset))).reshape(3, -1)
             self._smooth = out[0]
+            if (share := self._slew.share(offset, velocity)) < 1.0:
+                spring = self._law_matrix[len(offset) : -len(offset), -len(offset) :].dot(offset)
+                out[1] = share * (out[1] - spring) + share * share * spring
             return Tracking(error, out[2], ahead[:, 2] - out[1], expected, ahead)
         change = velocity - error[:, -1]
         nu = nu - self.tuning.kd * change
@@ -208,6 +212,7 @@ class ObserverLoop:
         rows[1] = kd[:, None, None] * rows[0]
         rows[1, :, 2] = kp[:, None] * self.inertia
         rows[2, joints, 1, joints], rows[2, joints, 2, joints] = 1.0, self.law.lambda_[:, 0]
+        self._slew.tune(self.tuning, np.abs(self.inertia.diagonal()), self.sensors)
         matrix = rows.reshape(3 * count, -1)
         matrix[count:-count] = self._inverse.dot(matrix[count:-count])
         return matrix
@@ -304,15 +309,20 @@ class ObserverLoop:
             if swing := detector.update(now, value, interval, noise):
                 self._answer_swing(joint, swing)
 
+    def thrashes(self, joint: int, frequency: float) -> None:
+        """The command swings from bound to bound, where the detector cannot see it."""
+        self._back_off(joint, frequency, faint=False)
+
     def _answer_swing(self, joint: int, swing: Oscillation) -> None:
         """The loop is to blame only if both the command and the motion swing. Ripple that is
         cancelled leaves the motion calm, and a gear that rattles by itself the command.
         """
         tuner, probe, cycle = self.tuner, self.estimator.probe, math.tau / swing.frequency
         calm_for, limit = self._elapsed - self._swung_at[joint], self._limit[joint]
-        if calm_for < 2.0 * cycle:  # the last back-off has yet to act
+        acting = calm_for < 2.0 * cycle  # the last back-off has yet to act
+        if acting or self.touched_for < (_REBOUNDING if swing.growth < math.inf else math.inf):
             return
-        effort = 0.5 * np.ptp(self.observer.recent(math.ceil(cycle / self._period))[:, joint])
+        effort = swing.drive(self.observer.recent(math.ceil(cycle / self._period))[:, joint])
         # A step in the reference's acceleration makes a joint of imperfectly known inertia swing.
         jolt = np.ptp(self.history.planned(math.ceil(2.0 * cycle / self._period))[:, joint])
         effort -= 0.5 * jolt * self._lightest[joint]
@@ -326,13 +336,18 @@ class ObserverLoop:
         sustained = min(sustained, _SUDDEN) if swing.growth > 3.0 else sustained
         if size < (sustained if swing.growth < math.inf else _SUDDEN):
             return
-        self._swung_at[joint], detail = self._elapsed, f"at {1.0 / cycle:.0f} Hz"
+        faint = size < _VIOLENT and swing.growth < math.inf and calm_for > _CURED
+        self._back_off(joint, swing.frequency, faint)
+
+    def _back_off(self, joint: int, frequency: float, faint: bool) -> None:
+        tuner = self.tuner
+        self._swung_at[joint], detail = self._elapsed, f"at {frequency / math.tau:.0f} Hz"
         if yields := tuner.stated[joint].open and tuner.bandwidth[joint] > 0.0:
             detail += f", so the feedback has backed off from {tuner.bandwidth[joint]:.0f} rad/s"
-            tuner.back_off(joint, swing.frequency)
+            tuner.back_off(joint, frequency)
             self.observer.settle()
             self._apply()
-        if yields and size < _VIOLENT and swing.growth < math.inf and calm_for > _CURED:
+        if yields and faint:
             self.notice = f"{self.settings.joints[joint]}: a faint oscillation began {detail}"
         else:
             self.oscillation = joint, detail

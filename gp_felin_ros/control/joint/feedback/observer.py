@@ -83,12 +83,6 @@ class Observer:
         self._state[_LEVELS] = self.estimate
         self.interrupt()
 
-    def pin(self, joints: list[int], estimate: Array) -> None:
-        """Put the estimate of these joints where it is known to belong."""
-        self.estimate = self.estimate.copy()
-        self.estimate[joints] = self._state[np.ix_(_LEVELS, joints)] = estimate[joints]
-        self._state[_SLOPE, joints], self._inputs.rows[:, joints] = 0.0, -estimate[joints]
-
     def update(self, velocity: Array, inertia: Array, interval: float) -> None:
         """Take the error of xₙ, and the signed inertia as a matrix."""
         before, self._velocity = self._velocity, velocity

@@ -3,6 +3,10 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from gp_felin_ros.arrays import Array
+
 _DRIFT = 20.0  # 1/s; what is slower is no part of a swing
 _UNEVEN = 1.4  # the most by which successive swings of one oscillation differ in length
 _SUSTAINED, _RUNAWAY = 0.85, 3.0  # the least growth in a period; and from one swing to the next
@@ -17,6 +21,17 @@ class Oscillation(NamedTuple):
     amplitude: float
     growth: float
     """Of the amplitude in the last period. Infinite for a single swing that runs away."""
+    side: float = 1.0
+    """The direction of that swing."""
+
+    def drive(self, commands: Array) -> float:
+        """The amplitude of the part of a cycle's `commands` that can have caused it.
+
+        A loop that runs away has pushed the way of the swing. Against a knock it only pushes back.
+        """
+        pushed = self.side * commands
+        rise = float((pushed - np.minimum.accumulate(pushed)).max())
+        return min(0.5 * float(np.ptp(commands)), rise if self.growth == math.inf else math.inf)
 
 
 class OscillationDetector:
@@ -58,5 +73,5 @@ class OscillationDetector:
         length, last = self._length, self._swings[-1][1]
         recent = t - self._since < 1.5 * length < 1.5 * _LONGEST
         if recent and _RUNAWAY * last < self._peak < _KNOCK * last:
-            return Oscillation(math.pi / length, self._peak, math.inf)
+            return Oscillation(math.pi / length, self._peak, math.inf, self._side)
         return None

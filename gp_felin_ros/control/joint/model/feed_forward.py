@@ -20,6 +20,7 @@ from gp_felin_ros.control.triggers import RecentPeak
 from gp_felin_ros.errors import InputError
 
 _FADE = 0.02  # s over which the command takes on what the observer does not offset
+_FELT = 0.02  # s
 
 
 class FeedForward:
@@ -32,12 +33,14 @@ class FeedForward:
         self._open_loop, self._peak = OpenLoop(), RecentPeak()
         self._zeros, self._elapsed = np.zeros(len(settings.joints)), 0.0
         self._applied = settings.apply_model and settings.observes
+        self._watched = bool(np.isfinite(settings.force_limit).any())
         self.restart()
 
     def restart(self) -> None:
         self._context: SampleContext | None = None
         self._open_loop.since, self._fade = None, Fade(_FADE)
         self.outside_force: Array = self._zeros
+        """Smoothed, since the observer overshoots. It is kept only for `force_limit`."""
         self.taken_over: Array = self._zeros
         """All that changes of the model have added to its effort since the restart."""
 
@@ -88,14 +91,18 @@ class FeedForward:
         peak = self._peak.update(learner.gp.std, settings.k_c, interval)
         return np.maximum(learner.beta * peak / settings.k_c, learner.r_bound)
 
-    def attribute(self, signals: LoopSignals | None) -> LoopSignals | None:
+    def attribute(self, signals: LoopSignals | None, interval: float) -> LoopSignals | None:
         """`signals`, with the process's outside force for the joints whose observer is off."""
         if signals and 0.0 in (bandwidth := signals.observer_bandwidth).tolist():
             own = self.model.outside_force(self.learner.gp)
             signals = signals._replace(
                 outside_force=np.where(bandwidth, signals.outside_force, own)
             )
-        self.outside_force = signals.outside_force if signals else self._zeros
+        if signals and self._watched:
+            share = interval / (_FELT + interval)
+            self.outside_force = self.outside_force + share * (
+                signals.outside_force - self.outside_force
+            )
         return signals
 
     def add_training_point(self) -> Event:

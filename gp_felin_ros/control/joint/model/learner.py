@@ -1,6 +1,7 @@
 """When the real-joint model takes a point."""
 
 import copy
+import math
 from collections import deque
 
 import numpy as np
@@ -24,6 +25,7 @@ _WORTHWHILE = 3.0  # σ over the noise, below which a point would gain little
 _DOUBTFUL = 3.0  # a residual of this many standard deviations earns a point
 _LASTING, _LASTING_IF_SOFT = 10.0, 1.0  # s; without an observer nothing else carries a force
 _CHECKPOINT = 0.25  # s of learning between the states that it can return to
+_MOST_CHECKPOINTS = 6
 _RINGING = 0.1  # s for which a disturbed joint's measurements stay suspect
 
 
@@ -34,13 +36,15 @@ class JointLearner:
         self.settings, self._model, self._loop = settings, model, loop
         self.events = 0
         self.last_event: Event | None = None
+        self.suspect_since = math.inf
+        """What has been learned since then may yet have to be undone."""
         self.reset()
 
     def reset(self, gp: JointProcess | None = None) -> None:
         """Start again from the prior, or from `gp`."""
         self.gp = self._model.prior() if gp is None else gp
         self._changes, self._periodic = Changes(self._model), Schedule()
-        self._checkpoints: deque[tuple[float, JointProcess, Changes]] = deque(maxlen=6)
+        self._checkpoints: deque[tuple[float, JointProcess, Changes]] = deque()
         self._seen_at = self._passed = self._information = 0.0
         self._example: Example | None = None
         self._verdict: tuple[str, Forecast, bool] | None = None
@@ -129,6 +133,10 @@ class JointLearner:
     def _checkpoint(self) -> None:
         if not self._checkpoints or self._seen_at > self._checkpoints[-1][0] + _CHECKPOINT:
             self._checkpoints.append((self._seen_at, self.gp.copy(), copy.copy(self._changes)))
+        if len(self._checkpoints) > _MOST_CHECKPOINTS:
+            del self._checkpoints[
+                int(self._checkpoints[0][0] > self.suspect_since - 2 * _CHECKPOINT)
+            ]
 
     def _cause(self, moment: SampleContext, residual: Array, std: Array, doubtful: bool) -> str:
         """The trigger that fires, if any."""

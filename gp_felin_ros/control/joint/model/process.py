@@ -110,6 +110,15 @@ class JointModel:
         own, correction = self.body.efforts(desired, gp.shared) / self._inertia
         return self.features.mean(desired, gp.own, own + correction) + correction
 
+    def effort(self, gp: JointProcess, motion: Array) -> Array:
+        """As `inverse_dynamics`, without the deviation and far quicker."""
+        own = (
+            self.body.effort(motion[:, :2], motion[:, 2]) / self._inertia
+            if self.body
+            else motion[:, -1]
+        )
+        return (own + self._missed(gp, motion)) * self._signed_inertia
+
     def inverse_dynamics(self, gp: JointProcess, motion: Array) -> tuple[Array, Array]:
         """The effort that `motion`, shape (joints, order + 1), takes; and its deviation."""
         features, nominal = self.at(gp, motion)
@@ -117,9 +126,12 @@ class JointModel:
         return (nominal + mean) * self._signed_inertia, np.sqrt(variance) * self._inertia
 
     def mass_matrix(self, solution: Solution) -> Array:
-        """The nominal one, signed as the efforts are."""
+        return self.nominal_inertia(solution.point[:, 0])
+
+    def nominal_inertia(self, position: Array) -> Array:
+        """The mass matrix, signed as the efforts are."""
         if self.body:
-            return np.sign(self.prior_gain)[:, None] * self.body.mass_matrix(solution.point[:, 0])
+            return np.sign(self.prior_gain)[:, None] * self.body.mass_matrix(position)
         return np.diag(self._signed_inertia)
 
     def friction(self, gp: JointProcess, load: Array | float = 0.0) -> Array:

@@ -1,4 +1,4 @@
-"""Acts on what `Consistency` finds: on the state, the reference and the command of real joints."""
+"""Keeps the promises of docs/contact.md, through the state, the reference and the command."""
 
 import math
 
@@ -6,37 +6,72 @@ import numpy as np
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.detours import Offset
-from gp_felin_ros.control.joint.safety.consistency import GIVING_WAY, Consistency
+from gp_felin_ros.control.joint.safety.consistency import Consistency
+from gp_felin_ros.control.joint.safety.contact import FREE, PRESSING, SILENT, Contact
 from gp_felin_ros.control.joint.safety.decision import Decision
+from gp_felin_ros.control.joint.safety.sign import SignCheck
 from gp_felin_ros.control.joint.safety.troubles import Trouble
 from gp_felin_ros.control.law import Tracking, TrackingLaw
 from gp_felin_ros.control.motion_limits import Breach
 from gp_felin_ros.control.scheme import Cycle
 from gp_felin_ros.control.settings import ControllerSettings
 
+_SATURATED = 0.05  # s at the effort limit that are worth a warning
+_GIVING_WAY = 0.15  # s at a bound after which the reference waits, even for a joint that gains
 _MOST_PULL = 0.25  # of the effort limit, that the position error may then ask for
+_LATE = 0.6  # rad of phase that unstated delay may take at the loop's crossover
+_MOST_UNDONE = 10.0  # s of learning
 
 
 class Protection:
-    """The law never sees a large error that it cannot act on: the reference gives way, and fades
-    back once the joint follows again. That is what keeps a release or a jump gentle.
+    """Each sample: `read`, `steer`, `bound` and `judge`.
+
+    The law never sees an error that it cannot act on: the reference gives way, and fades back
+    once the joint follows again. So nothing winds up, and a release or a jump is gentle.
     """
 
     def __init__(self, settings: ControllerSettings) -> None:
-        self._settings, self.consistency = settings, Consistency(settings)
-        self._reach, self._signs = settings.reach, np.sign(settings.prior_gain)
-        self.know = self.consistency.know
-        self.restart()
+        self.consistency, self._signs = Consistency(settings), np.sign(settings.prior_gain).tolist()
+        self.note, self._limits = self.consistency.note, settings.strength.tolist()
+        self._friction, self._inertia = [0.06 * u for u in self._limits], settings.inertia.tolist()
+        self._zeros = [0.0] * len(self._signs)
+        self._beyond = self._zeros.copy()
+        self.configure(settings)
+        self.restart(True)
 
-    def restart(self) -> None:
+    def configure(self, settings: ControllerSettings) -> None:
+        self._settings, self._most = settings, settings.most_press.tolist()
+
+    def restart(self, enabling: bool) -> None:
+        if enabling:
+            self._checks = [SignCheck(limit) for limit in self._limits]
         self.consistency.restart()
-        self._drop_offset()
+        self.contacts: list[Contact] = []
+        self.resume()
+
+    def resume(self) -> None:
+        """Begin anew, but for the readings and the loads."""
+        loads = [each.load.effort for each in self.contacts] or self._zeros
+        self.contacts = list(map(Contact, self._limits, self._settings.effort_limit.tolist()))
+        for contact, load in zip(self.contacts, loads):
+            contact.load.effort = contact.load.usual = load
+        self._offset = Offset(self._settings.blend_time, self._settings.velocity_limit)
         self.held: list[int] = []
+        """The joints that are kept from their plan, other than by a grip."""
+        self.waiting: list[int] = []
+        """The joints whose reference waits for them."""
         self.excused: Array | float = 0.0
-        self._unusual = self._rejoin = False
+        """The part of the position error that a jump, a blind spell or a grip has caused."""
+        self.suspect_since, self._excused_until = math.inf, -math.inf
+        """From then on the model may have been learning a contact."""
+        self._rejoining: set[int] = set()
+        self._unusual = self._eventful = False
+        self.touched_for = math.inf
+        """The age of the youngest contact."""
         self._estimated = [bool(reading.check.flaw) for reading in self.consistency.readings]
-        self._error = np.zeros((len(self._signs), 2))
+        self._error = self._against_plan = np.zeros((len(self._signs), 2))
         self._decision: Decision | None = None
+        self._speeds: list[float] = []
 
     @property
     def blind(self) -> str:
@@ -48,89 +83,200 @@ class Protection:
 
     @property
     def steps(self) -> Array:
+        """The least change seen in each state; 0 for none."""
         least = [(each.resolution, each.velocity_step) for each in self.consistency.readings]
         return np.array([[0.0 if step == math.inf else step for step in row] for row in least])
 
+    @property
+    def grips(self) -> Array:
+        return np.array([each.gripping and each.touching for each in self.contacts])
+
+    @property
+    def overpowered(self) -> list[int]:
+        """The joints that have been driven back against all their effort."""
+        return [joint for joint in self.waiting if self.contacts[joint].overpowered]
+
+    @property
+    def short(self) -> list[int]:
+        """The joints that a force still keeps clearly off their plan."""
+        rows = zip(self.contacts, self.consistency.readings, self._against_plan[:, 0].tolist())
+        return [
+            joint
+            for joint, (contact, reading, error) in enumerate(rows)
+            if abs(error) > 2.0 * reading.clear and (contact.touching or contact.load.lasted)
+        ]
+
+    def know(self, friction: Array, inertia: Array, extra_delay: float) -> None:
+        """Take what has been measured of the joints."""
+        self._friction, self._inertia = friction.tolist(), inertia.tolist()
+        if extra_delay * max(self._settings.bandwidth.tolist()) > _LATE:
+            self.consistency.note_late(f"by {1e3 * extra_delay:.0f} ms more than command_delay")
+
     def read(self, cycle: Cycle) -> Array:
+        """The state to go by."""
         consistency, timeout, x = self.consistency, self._settings.state_timeout, cycle.state
         was_blind, was_unusual, waited = consistency.blind, self._unusual, cycle.waited
         self._unusual = consistency.read(cycle.elapsed, min(max(waited, cycle.interval), 1.0), x)
         if waited > max(cycle.interval, 0.6 * timeout):
             consistency.note_late(f"none for {1e3 * waited:.0f} ms")
-        self._rejoin |= bool(was_blind) or waited > timeout
+        if was_blind or waited > timeout:
+            self._rejoining, self._excused_until = set(range(len(x))), math.inf
+            self._speeds = []
         if not (self._unusual or was_unusual):
             return x
         if was_blind and not consistency.blind:
             self._asked.restart = True
         estimated = [bool(reading.check.flaw) for reading in consistency.readings]
         if estimated != self._estimated:
-            self._estimated, asked = estimated, self._asked
+            self._estimated, asked, self._speeds = estimated, self._asked, []
             asked.interrupt = asked.new_sensor = asked.settle = True
         return np.column_stack([x[:, 0], [reading.velocity for reading in consistency.readings]])
 
-    def steer(self, cycle: Cycle, law: TrackingLaw, x: Array) -> tuple[Array, Array, Array]:
-        consistency, offset, now = self.consistency, self._offset, cycle.elapsed
-        was_held, self.held = self.held, consistency.held
-        if self._rejoin or self.held != was_held:
-            self._asked.interrupt = True
-        if consistency.doubtful or now < offset.end:
+    def steer(self, cycle: Cycle, law: TrackingLaw, x: Array, effort: Array) -> tuple[Array, ...]:
+        """The state and the references, now and ahead. `effort` is the feedback's, beside `law`."""
+        offset, now, readings = self._offset, cycle.elapsed, self.consistency.readings
+        if self._eventful or now < offset.end:
             self._asked.doubtful = True
-        if self.held:
-            self._asked.usual = self._usual_efforts()
-        calm = not (self._unusual or self._rejoin or self.held or was_held) and now >= offset.end
-        if calm and max(consistency.saturated_for) < GIVING_WAY:
+        elif not (self._unusual or self._rejoining):
             self.excused = 0.0
             return x, cycle.desired, cycle.ahead
         error, given = law.error(x, cycle.desired), offset(now)
-        for joint, reading in enumerate(consistency.readings):
-            position, velocity = error[joint]
-            if self._rejoin or reading.jump:
-                self._excused_until, self._asked.interrupt = math.inf, True
-            if self._rejoin or reading.jump or joint in was_held:
-                offset.put(now, joint, position, velocity)
-            elif consistency.saturated_for[joint] >= GIVING_WAY:
-                most = _MOST_PULL * self._reach[joint] / law.stiffness[joint]
+        for joint, (contact, reading) in enumerate(zip(self.contacts, readings)):
+            (position, slip), pace = error[joint], cycle.desired[joint, 1]
+            stiffness = law.stiffness[joint] * self._inertia[joint]
+            if reading.jump or (joint in self._rejoining and not contact.touching):
+                self._excused_until = math.inf if reading.jump else self._excused_until
+                offset.put(now, joint, position, slip)
+            elif joint in self.waiting:
+                offset.put(now, joint, position, -pace)
+            elif joint in self._rejoining:
+                # The law is to ask for the last command, so that it takes over without a bump.
+                lead = (self._beyond[joint] - self._signs[joint] * effort[joint]) / stiffness
+                speed = _between(slip + pace, pace)
+                offset.put(now, joint, position + _between(lead, -position), speed - pace)
+            elif contact.bounded_for >= _GIVING_WAY:
+                most = _MOST_PULL * self._limits[joint] / stiffness
                 if abs(left := position - given[joint, 0]) > most:
                     offset.put(now, joint, position - math.copysign(most, left), 0.0)
                     self._excused_until = -math.inf
-        self._rejoin, self._excused_until = False, min(self._excused_until, offset.end)
+            if reading.jump or joint in self._rejoining:
+                self._asked.interrupt = True
+        self._rejoining, self._excused_until = set(), min(self._excused_until, offset.end)
         given = offset(now)
-        self.excused = given[:, 0] * (now < self._excused_until and not self.held)
+        self.excused = given[:, 0] * (self.grips | (now < self._excused_until and not self.held))
         x, desired, ahead = x.copy(), cycle.desired + given, cycle.ahead + offset(now + cycle.lead)
-        for joint, reading in enumerate(consistency.readings):
-            if joint in self.held:
-                desired[joint] = ahead[joint] = x[joint, 0], 0.0, 0.0
-                x[joint, 1] = 0.0
+        for joint, reading in enumerate(readings):
+            if joint in self.waiting:
+                desired[joint] = ahead[joint] = desired[joint, 0], 0.0, 0.0
             elif reading.repeated:  # old news: the error is likelier to be the same than the state
                 x[joint] = desired[joint, :2] + self._error[joint]
         return x, desired, ahead
 
-    def override(self, wanted: Array, modelled: Array, error: Array) -> Array:
-        wanted, holding = wanted.copy(), self._signs * (modelled + self._usual_efforts())
-        for joint in self.held:
-            sign, hold = self._signs[joint], self.consistency.holds[joint]
-            fallback = sign * self._settings.fallback_effort[joint]
-            wanted[joint] = sign * hold.test_effort(holding[joint], fallback, error[joint, 0])
-        return wanted
+    def bound(self, cycle: Cycle, ahead: Array, wanted: Array, modelled: Array) -> Array:
+        """`wanted`, within what each joint may press with. It is no copy if it is within that."""
+        self._modelled, efforts = modelled.tolist(), wanted.tolist()
+        # What would accelerate a free joint adds to the force of one that touches.
+        models = (
+            self._modelled
+            if not self._eventful
+            else [
+                model - each.touching * sign * mass * planned
+                for model, each, sign, mass, planned in zip(
+                    self._modelled, self.contacts, self._signs, self._inertia, ahead[:, 2].tolist()
+                )
+            ]
+        )
+        grips = self._zeros if cycle.feedforward is None else cycle.feedforward.tolist()
+        rows = zip(self.contacts, self._signs, efforts, models, self._most, grips)
+        bounded = [
+            s * c.bound(s * u, s * model, most, s * grip) for c, s, u, model, most, grip in rows
+        ]
+        return wanted if bounded == efforts else np.array(bounded)
 
-    def judge(self, cycle: Cycle, tracking: Tracking, command: Array, beyond: Array) -> str:
-        self._error = tracking.error
-        return self.consistency.respond(cycle.interval, tracking, command, beyond)
+    def judge(self, cycle: Cycle, tracking: Tracking, command: Array, error: Array) -> str:
+        """Hold the motion against the command. Returns why control must end, if it must."""
+        self._error, self._against_plan, dt = tracking.error, error, cycle.interval
+        before, self._speeds = self._speeds, [each.velocity for each in self.consistency.readings]
+        if not (dt and before):
+            return ""
+        verdict, self._eventful = "", False
+        self.touched_for = self.suspect_since = math.inf
+        was_waiting, self.waiting, self.held = self.waiting, [], []
+        working = any(each.load.advancing and each.state is FREE for each in self.contacts)
+        rows = zip(command.tolist(), tracking.desired.tolist(), error.tolist(), before)
+        for joint, (effort, (_, pace, planned), (off, _), speed) in enumerate(rows):
+            contact, reading = self.contacts[joint], self.consistency.readings[joint]
+            sign, mass, load = self._signs[joint], self._inertia[joint], contact.load
+            beyond, touched = sign * (effort - self._modelled[joint]), contact.touching
+            self._beyond[joint] = beyond
+            gain = mass * ((reading.velocity - speed) / dt - planned)
+            if working and contact.side and load.driven:
+                load.give_way(reading.position)
+            if contact.state is not SILENT:
+                load.update(dt, reading.position, reading.tolerance, beyond, gain)
+            contact.update(dt, reading, beyond, -off, self._friction[joint], mass)
+            if not (check := self._checks[joint]).settled:
+                own = tracking.error[joint].tolist()
+                if check.wrong(dt, own, reading.clear, pace, sign * effort, mass):
+                    verdict = self.note(Trouble.WRONG_SIGN, joint)
+                    self.consistency.mishap(check.lasted)
+            if load.lasted:
+                self.suspect_since = min(
+                    self.suspect_since, cycle.elapsed - min(load.lasted, _MOST_UNDONE)
+                )
+            if contact.touching or contact.side:
+                if contact.touching and not touched:
+                    self.consistency.mishap(max(cycle.elapsed - self.suspect_since, _GIVING_WAY))
+                self._report(joint, abs(effort), abs(off) > reading.clear)
+        self._rejoining.update(set(was_waiting).symmetric_difference(self.waiting))
+        return verdict
+
+    def halt(self, reference: Array, ease: bool) -> Array:
+        """`reference`, with each joint that has come away from it put where that joint is.
+
+        One that goes on pressing stays where it got furthest, so that it presses after a rebound.
+        """
+        halted = reference.copy()
+        for joint, (contact, reading) in enumerate(zip(self.contacts, self.consistency.readings)):
+            error, slip = self._against_plan[joint]
+            if ease:
+                contact.ease()
+            if contact.touching:
+                keeps = contact.gripping or not (ease or contact.overpowered)
+                lead = contact.furthest - reading.position
+                lead = (lead + math.copysign(reading.clear, -error)) * keeps
+                halted[joint] = reference[joint, 0] + error + _between(lead, -error), 0.0, 0.0
+            elif self._offset.ends[joint] > self.consistency.now:
+                halted[joint, :2] += error, slip
+            else:
+                continue
+            if joint not in self.waiting:
+                self._rejoining.add(joint)
+        return halted
+
+    def unpressed(self, effort: Array) -> Array:
+        """`effort` beyond the model, with the load in its place where a joint presses."""
+        rows = zip(effort.tolist(), self.contacts, self._signs)
+        return np.array(
+            [s * c.load.effort if c.touching and not c.gripping else u for u, c, s in rows]
+        )
 
     def stop(self, breach: Breach) -> None:
-        self.consistency.stopped(breach.joint, breach.detail)
-        self._drop_offset()
+        """A limit has ended the plan, and the brake begins where the joints are."""
+        self.note(Trouble.LIMIT, breach.joint, breach.detail)
+        self.consistency.mishap(0.0)
+        self._offset = Offset(self._settings.blend_time, self._settings.velocity_limit)
+        for contact in self.contacts:
+            contact.ease()
         # Unsettled, the observer would go on pushing at what the joint has hit.
         self._asked.interrupt = self._asked.settle = True
 
     def decide(self) -> Decision | None:
+        """What has become necessary since the last call."""
         if (since := self.consistency.mishap_began) < math.inf:
             self._asked.unlearn_since, self.consistency.mishap_began = since, math.inf
         decision, self._decision = self._decision, None
         return decision
-
-    def note(self, trouble: Trouble, joint: int, detail: str) -> None:
-        self.consistency.note(trouble, joint, detail)
 
     def take_warnings(self) -> dict[str, str]:
         warnings, self.consistency.warnings = self.consistency.warnings, {}
@@ -141,9 +287,23 @@ class Protection:
         self._decision = self._decision or Decision()
         return self._decision
 
-    def _drop_offset(self) -> None:
-        self._offset = Offset(self._settings.blend_time, self._settings.velocity_limit)
-        self._excused_until = -math.inf
+    def _report(self, joint: int, effort: float, short: bool) -> None:
+        contact, self._eventful = self.contacts[joint], True
+        self.touched_for = min(self.touched_for, contact.touched_for or math.inf)
+        if contact.state is not FREE:
+            self.waiting.append(joint)
+        if len(contact.swings) > 1:
+            self._asked.thrashing, contact.swings = (joint, math.tau / sum(contact.swings)), []
+        if contact.saturated and contact.bounded_for > _SATURATED:
+            self.note(Trouble.SATURATED, joint, f"at {effort:.4g}")
+        if contact.state in (PRESSING, SILENT) and not contact.gripping:
+            contact.named |= short
+            if contact.named:
+                self.held.append(joint)
+                if not contact.saturated:
+                    self.note(Trouble.HELD, joint)
 
-    def _usual_efforts(self) -> Array:
-        return self._signs * [hold.usual for hold in self.consistency.holds]
+
+def _between(value: float, end: float) -> float:
+    """The nearest to `value` between 0 and `end`."""
+    return min(max(value, min(end, 0.0)), max(end, 0.0))

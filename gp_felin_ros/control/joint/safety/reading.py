@@ -33,12 +33,17 @@ class Reading:
         self.repeated = False
         """This sample says that the joint moves, and is the last one again."""
         self.frozen = False
-        self.silent_for = 0.0
-        """Since the last sign of life: a new position, or a velocity that turned."""
+        self.unchanged_for = self.silent_for = 0.0
+        """Since the last new position; and since that, or a velocity that turned."""
         self._position, self._velocity = math.nan, 0.0
         """As last reported."""
         self._waited = self._stuck_for = self._trend = self._slope = self._last_change = 0.0
         self._stretch = [0.0] * 4
+
+    @property
+    def clear(self) -> float:
+        """The position error from which a joint is clearly not where it should be."""
+        return 2.0 * self.tolerance + 1e-3
 
     def update(self, position: float, velocity: float, interval: float) -> None:
         # This runs for each joint at each sample, so it compares where `min` and `max` would do.
@@ -53,7 +58,7 @@ class Reading:
         waited = self._waited + interval
         self._trend += (interval / 0.03 if interval < 0.03 else 1.0) * (velocity - self._trend)
         if step:
-            self.silent_for = self._stuck_for = 0.0
+            self.unchanged_for = self.silent_for = self._stuck_for = 0.0
             self.repeated = self.frozen = False
         elif self._stands(velocity, change, interval, waited):
             self._waited = waited
@@ -70,6 +75,7 @@ class Reading:
 
     def _stands(self, velocity: float, change: float, interval: float, waited: float) -> bool:
         """The position has not changed. True if the sample is the last one again."""
+        self.unchanged_for += interval
         self.silent_for = 0.0 if change * self._last_change < 0.0 else self.silent_for + interval
         # At rest a coarse velocity may stay a step or two off zero; further off it must change.
         least = max(3.0 * self.velocity_step, 1e-7)

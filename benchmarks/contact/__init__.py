@@ -1,0 +1,1 @@
+"""Pushes, obstacles, brakes and drives that fail, on joints that are drawn at random."""

@@ -1,0 +1,40 @@
+"""Softens the designed law for errors so large that the drive's effort could not keep up."""
+
+import math
+
+import numpy as np
+
+from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.joint.feedback.sensors import Sensors
+from gp_felin_ros.control.settings import ControllerSettings
+from gp_felin_ros.control.step import Tuning
+
+_SLOWEST = 12.0  # effort limits a second. Drives may slew as slowly without a word: Franka's do.
+_SHARE = 0.5  # of that rate; the observer needs the rest
+
+
+class Slew:
+    """At a share s of its bandwidth, the law swings by s kd |ė| or s² kp |e|, at s kd rad/s.
+
+    That must be within the jerk that the drive allows, or its rate limit acts as a delay, and
+    the swing grows.
+    """
+
+    def __init__(self, settings: ControllerSettings) -> None:
+        self._rate = _SHARE * np.minimum(settings.effort_rate_limit, _SLOWEST * settings.strength)
+        self._linear: list[list[float]] = []
+
+    def tune(self, tuning: Tuning, inertia: Array, sensors: Sensors) -> None:
+        room = self._rate / (inertia * tuning.kd)
+        furthest = room / tuning.kp + 3.0 * sensors.position_noise
+        self._linear = np.array([furthest, room / tuning.kd + 3.0 * sensors.fused_noise]).T.tolist()
+
+    def share(self, error: Array, slip: Array) -> float:
+        """One for all joints, so that they stay decoupled."""
+        share, rows = 1.0, zip(error.tolist(), slip.tolist(), self._linear)
+        for position, speed, (furthest, fastest) in rows:
+            if abs(position) > furthest:
+                share = min(share, (furthest / abs(position)) ** (1.0 / 3.0))
+            if abs(speed) > fastest:
+                share = min(share, math.sqrt(fastest / abs(speed)))
+        return share
