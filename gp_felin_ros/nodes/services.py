@@ -81,6 +81,10 @@ class Services:
             raise InputError("the saving process has died; a clean exit still saves") from None
 
     def _reset_model(self, _: Any) -> str:
+        if self._supervisor.mode == "guided":
+            raise InputError(
+                "the joints float on the model; switch controller/hand_guide off first"
+            )
         points = len(self._controller.gp)
         self._controller.reset_model()
         return f"forgot {points} points"

@@ -121,18 +121,16 @@ class JointController:
         """Nothing is learned meanwhile: the model cannot know the hand's force."""
         loop, gp, zeros = self.loop, self.learner.gp, np.zeros(len(state))
         if not self._guide:
-            gain, noise = 0.5 * (loop.tuning.kd + loop.bandwidth), loop.sensors.velocity_noise
             carried = self.safety.unpressed(self._beside_law) - self._forward.taken_over
-            self._guide = HandGuide(
-                self.settings, self.model, gp, state[:, 0], carried, gain, noise
-            )
-        lightest = 1.0 / np.linalg.inv(self.model.nominal_inertia(state[:, 0])).diagonal()
-        floating, cushion = self._guide.efforts(state, lightest)
-        command = self._limits.clip(floating + cushion, cycle.previous, cycle.interval)
+            braking = self._stop.deceleration
+            self._guide = HandGuide(self.model, gp, loop, state[:, 0], carried, braking)
+        floating = self._guide.effort(self.settings, state)
+        command = self._limits.clip(floating, cycle.previous, cycle.interval)
         if not math.isfinite(sum(command.tolist())):
             return self._stop.trip(NOT_FINITE)
         if cycle.send:
             cycle.send(command)
+        loop.history.sent(command)
         gain, learner = self.model.prior_gain, self.learner
         step = Step(
             *(command, False, len(gp), 0.0 * state, zeros),
@@ -146,6 +144,12 @@ class JointController:
 
     def resume(self, guided: bool) -> None:
         """Go on afresh from where the joints are, and keep the effort that bears their load."""
+        if self.guided and self._guide:
+            # The observer still holds what the joints needed where the hand took them from.
+            stale = -self.loop.observer.estimate - self._guide.carried
+            self.loop.observer.let_go(stale)
+            self.loop.rest.restart()
+            self._beside_law = self._guide.carried + self._forward.taken_over
         self.guided, self._guide = guided, None
         if not guided:
             self.safety.resume()
@@ -211,6 +215,8 @@ class JointController:
 
     def fall_back(self, step: Step) -> None:
         self.loop.history.sent(step.command)
+        if self._guide:  # a fall is no part of the led path, and switching off must clear no fault
+            self.guided, step.loop = self.guided and not self._stop.fault, None
         step.targets, step.troubles = self._drive.fallback(step.command), self.safety.troubles
 
     def configure(self, settings: ControllerSettings) -> None:
@@ -220,7 +226,7 @@ class JointController:
         self.safety.configure(settings)
 
     def restart(self, enabling: bool) -> None:
-        self.guided = False
+        self.guided, self._guide = False, None
         self._forward.restart()
         self.feedback.restart()
         self.safety.restart(enabling)

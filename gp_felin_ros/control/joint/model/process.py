@@ -30,6 +30,17 @@ class Example(NamedTuple):
     """The states and ẋₙ, shape (joints, order + 1)."""
 
 
+class Statics(NamedTuple):
+    """Efforts, each with its standard deviation."""
+
+    weight: Array
+    """What keeps the joints at rest in a pose."""
+    weight_std: Array
+    friction: Array
+    """What a steady velocity adds to that, apart from the links' Coriolis forces."""
+    friction_std: Array
+
+
 class JointProcess(WeightPosterior):
     """The posterior, and the newest of the points that made it. No array is edited in place."""
 
@@ -110,14 +121,21 @@ class JointModel:
         own, correction = self.body.efforts(desired, gp.shared) / self._inertia
         return self.features.mean(desired, gp.own, own + correction) + correction
 
-    def effort(self, gp: JointProcess, motion: Array) -> Array:
-        """As `inverse_dynamics`, without the deviation and far quicker."""
-        own = (
-            self.body.effort(motion[:, :2], motion[:, 2]) / self._inertia
-            if self.body
-            else motion[:, -1]
+    def statics(self, gp: JointProcess, position: Array, velocity: Array) -> Statics:
+        """For order 2."""
+        motion = np.zeros((len(position), 3))
+        motion[:, 0] = position
+        still, nominal = self.at(gp, motion)
+        motion[:, 1] = velocity
+        moving = self.features(motion, gp.own, nominal + still.shared.dot(gp.shared))
+        weight = gp.forecast(still)
+        friction = gp.forecast(Features(moving - still.own, 0.0 * still.shared))
+        return Statics(
+            (nominal + weight.mean) * self._signed_inertia,
+            np.sqrt(weight.variance) * self._inertia,
+            friction.mean * self._signed_inertia,
+            np.sqrt(friction.variance) * self._inertia,
         )
-        return (own + self._missed(gp, motion)) * self._signed_inertia
 
     def inverse_dynamics(self, gp: JointProcess, motion: Array) -> tuple[Array, Array]:
         """The effort that `motion`, shape (joints, order + 1), takes; and its deviation."""
@@ -142,6 +160,13 @@ class JointModel:
         squared = gp.own[:, coulomb].sum(axis=1) ** 2
         dry = np.sqrt(4.0 * gp.mean_square_of_sum(coulomb) - 3.0 * squared) * self._inertia
         return dry + np.abs(load * (gp.own[:, -2] + gp.own[:, -1])) * (self.order > 1)
+
+    def least_friction(self, gp: JointProcess, deviations: float) -> Array:
+        """The dry friction that each joint has, with so many standard deviations taken off."""
+        coulomb = self.features.coulomb
+        mean = gp.own[:, coulomb].sum(axis=1)
+        std = np.sqrt(np.maximum(gp.mean_square_of_sum(coulomb) - mean**2, 0.0))
+        return np.maximum(mean - deviations * std, 0.0) * self._inertia
 
     def outside_force(self, gp: JointProcess) -> Array:
         """The effort on each joint that the process takes to come from outside."""
