@@ -94,6 +94,14 @@ def _parser() -> argparse.ArgumentParser:
     watch = command("watch", "show a running controller in the terminal")
     watch.add_argument("--domain-id", type=_domain, metavar="N", help="default: ROS_DOMAIN_ID")
     namespace(watch, "")
+
+    play = command("play", "have a running controller repeat a recorded or hand-led motion")
+    play.add_argument("recording", type=Path, metavar="RECORDING", help=_RECORDING)
+    play.add_argument("--speed", type=float, default=1.0, metavar="X", help="times its own pace")
+    play.add_argument("--whole", action="store_true", help="all of it, not only the hand-led part")
+    play.add_argument("--domain-id", type=_domain, metavar="N", help="default: ROS_DOMAIN_ID")
+    namespace(play, "")
+    columns(play)
     return parser
 
 

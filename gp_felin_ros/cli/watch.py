@@ -12,11 +12,15 @@ from gp_felin_ros.errors import InputError
 _HOME_AND_CLEAR = "\x1b[H\x1b[J"
 
 
-def run(arguments: argparse.Namespace) -> int:
+def require_ros(namespace: str) -> None:
     if importlib.util.find_spec("rclpy") is None:
         raise InputError("rclpy is missing: source ROS 2, or install the `ros` extra")
-    if not re.fullmatch(r"/?([A-Za-z_]\w*(/|$))*", arguments.namespace, re.ASCII):
-        raise InputError(f"{arguments.namespace!r} is not a ROS namespace")
+    if not re.fullmatch(r"/?([A-Za-z_]\w*(/|$))*", namespace, re.ASCII):
+        raise InputError(f"{namespace!r} is not a ROS namespace")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    require_ros(arguments.namespace)
     from gp_felin_ros.nodes.viewer import frames
 
     live = sys.stdout.isatty()
