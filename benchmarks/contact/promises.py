@@ -110,6 +110,10 @@ class Case:
             beyond.max() < self.press + spare, f"2: it pressed with {share:.2f} of the most"
         )
 
+    def model_error(self):
+        expected = self.run.controller.inverse_dynamics([[self.target, 0.0]], [0.0])[0][0]
+        return abs(expected - self.joint.weight * math.sin(self.target))
+
     def push(self):
         self.set_off()
         self.run.run(self.random.uniform(0.0, 0.5))
@@ -134,9 +138,8 @@ class Case:
 
     def obstacle(self):
         run, joint, here = self.run, self.joint, self.joint.position
-        probe = lambda: run.controller.inverse_dynamics([[self.target, 0.0]], [0.0])[0][0]  # noqa: E731
         goal, start = self.set_off(always=True), run.now
-        side, known = math.copysign(1, self.target - here), probe()
+        side, known = math.copysign(1, self.target - here), self.model_error()
         stiffness = min(self.limit * self.draw(4, 2e4), 1e6 * joint.inertia)
         wall = self.target - side * self.random.uniform(0.2, 0.35)
         with self.during(wall=wall, wall_side=side, stiffness=stiffness):
@@ -146,7 +149,7 @@ class Case:
                 slack = 0.15 + 2 * joint.friction / self.press
                 steady = np.ptp(force) < slack and abs(force.mean() - 1) < slack + 0.1
                 self.demand(steady, f"2: its force was {force.min():.2f} to {force.max():.2f}")
-                self.demand(abs(probe() - known) < 0.03 * self.limit, "2: it learned the obstacle")
+                self.demand(self.model_error() < known + 0.03 * self.limit, "2: it learned it")
             if goal:
                 self.demand(run.supervisor.goals.news[-1].state == "aborted", "2: no abort")
             if self.random.random() < 0.3 and not run.controller.fault:

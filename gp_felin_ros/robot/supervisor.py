@@ -38,7 +38,8 @@ class Supervisor:
         """Why there is no usable state; empty while there is."""
         self.has_commanded = self._commanding = self._stopped = self._halted = False
         self._sighted_at, self._blind, self._easing = 0.0, False, True
-        self._held: list[int] = []
+        self._touching: list[int] = []
+        """The joints that were in contact when the goal began: it may be meant to lead them out."""
         self.goals = Goals(controller.settings.joints)
         self._requests: deque[tuple[Job[None], Goal | None]] = deque()
         self._answers = 0
@@ -266,7 +267,6 @@ class Supervisor:
 
     def _heed_contact(self, t: float, protection: Protection) -> None:
         """End a motion that cannot go on, and keep a halted setpoint where the joints are."""
-        was_held, self._held = self._held, protection.held
         if not protection.waiting:
             return
         names, goal = self._fixed.joints, self.goals.active
@@ -276,7 +276,7 @@ class Supervisor:
             self.warnings["trajectory"] = f"the motion has ended: {reason}"
             self._brake()
             return
-        stopped = [joint for joint in protection.held if joint not in was_held]
+        stopped = [joint for joint in protection.held if joint not in self._touching]
         if goal and t >= self.setpoint.trajectory.end:
             stopped = [joint for joint in protection.short if joint in protection.waiting]
         if goal and stopped:
@@ -343,7 +343,8 @@ class Supervisor:
         setpoint.follow(curve, waypoints, now / 1e9, start / 1e9)
         self._stopped = self._halted = False
         if goal and tolerances:
-            stamp = self.clock.stamp + start - now
+            stamp, protection = self.clock.stamp + start - now, self.controller.protection
+            self._touching = protection.touching if protection else []
             return self.goals.accept(goal, tolerances, stamp, start / 1e9, setpoint.trajectory.end)
         return self.goals.abort("a message on joint_trajectory replaced it")
 

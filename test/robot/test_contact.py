@@ -9,6 +9,8 @@ from benchmarks.contact.promises import STAYS, Case
 from benchmarks.contact.world import SILENT, Joint, World
 from gp_felin_ros.errors import ParameterError
 from gp_felin_ros.robot.goals import Code, Goal
+from gp_felin_ros.sim.loop import Simulation
+from gp_felin_ros.sim.scenario import Scenario
 
 LIMIT, PRESS, FRICTION = 6.0, 2.4, 0.15
 STATED = {"k_c": 20, "lambda": 10}
@@ -73,6 +75,13 @@ def test_contact_effort_is_live_and_a_freed_joint_returns_gently():
     run.joint.wall, start = math.inf, run.now
     assert np.abs(run.run(1.2).velocity[run.since(start)]).max() < 1.2
     assert run.position[run.since(start)].max() == pytest.approx(1.1, abs=0.01)
+
+
+def test_the_force_does_not_creep_in_a_long_contact():
+    run = World(rate=200).warmed_up()
+    run.joint.wall = 0.8
+    early = run.move(1.1, 1.0).run(2.5).joint.pressed
+    assert run.run(20.0).joint.pressed == pytest.approx(early, abs=0.02)
 
 
 def test_stop_ends_the_pressing():
@@ -214,3 +223,21 @@ def test_a_load_beyond_contact_effort_is_borne_also_through_an_enable():
 @pytest.mark.parametrize("seed", range(12))
 def test_the_promises_hold_in_cases_drawn_at_random(seed):
     assert len(Case(seed).play().events) == 2
+
+
+def test_an_arm_rests_its_tool_on_a_table_with_a_steady_force_and_leaves_it():
+    mujoco = pytest.importorskip("mujoco")
+    pytest.importorskip("pinocchio")
+    run = Simulation(Scenario.load("table", {"duration": 5.0}))
+    model, data = run.plant.dynamics._model, run.plant.dynamics._data
+    resting, force = [], np.zeros(6)
+    for tick in run:
+        if 2.5 < tick.stamp / 1e9 < 3.5:
+            mujoco.mj_contactForce(model, data, 0, force)
+            resting.append((force[0], data.geom("tool").xpos[0], run.controller.learner.events))
+    normal, lever, events = np.transpose(resting)
+    np.testing.assert_allclose(normal, normal.mean(), rtol=0.25)
+    assert np.mean(normal * lever) == pytest.approx(12.0, rel=0.25)  # the shoulder's contact_effort
+    assert not np.ptp(events)
+    assert not (data.ncon or run.controller.fault)
+    assert np.abs(tick.step.error[:, 0]).max() < 5e-4

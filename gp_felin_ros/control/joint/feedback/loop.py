@@ -86,6 +86,7 @@ class ObserverLoop:
     def discard(self) -> None:
         """Neither the model nor the probe is to go by the samples so far."""
         self.history.reset()
+        self.window = None
         if self.estimator.probe:
             self.estimator.probe.discard(self._elapsed)
 
@@ -320,7 +321,10 @@ class ObserverLoop:
         tuner, probe, cycle = self.tuner, self.estimator.probe, math.tau / swing.frequency
         calm_for, limit = self._elapsed - self._swung_at[joint], self._limit[joint]
         acting = calm_for < 2.0 * cycle  # the last back-off has yet to act
-        if acting or self.touched_for < (_REBOUNDING if swing.growth < math.inf else math.inf):
+        # Where the loop has gain to spare, an instability grows fast. A steady swing is forced.
+        spare = swing.frequency < 0.6 * (self.tuning.kd[joint] + 0.6 * self.bandwidth[joint])
+        rebounding = math.inf if spare or swing.growth == math.inf else _REBOUNDING
+        if acting or self.touched_for < rebounding:
             return
         effort = swing.drive(self.observer.recent(math.ceil(cycle / self._period))[:, joint])
         # A step in the reference's acceleration makes a joint of imperfectly known inertia swing.
@@ -330,9 +334,7 @@ class ObserverLoop:
         if probe and self._probing:  # a joint's loop also answers the tones of the others
             effort -= (probe.peak / self._limit).max() * limit
         size = min(effort, 2.0 * swing.amplitude * swing.frequency) / limit
-        # Where the loop has gain to spare, an instability grows fast. A steady swing is forced.
-        crossover = self.tuning.kd[joint] + 0.6 * self.bandwidth[joint]
-        sustained = _PLAIN if swing.frequency > 0.6 * crossover else _VIOLENT
+        sustained = _VIOLENT if spare else _PLAIN
         sustained = min(sustained, _SUDDEN) if swing.growth > 3.0 else sustained
         if size < (sustained if swing.growth < math.inf else _SUDDEN):
             return

@@ -64,6 +64,7 @@ class OscillationDetector:
         even = max(t1 + t2, period) < _UNEVEN * min(t1 + t2, period) + interval
         even &= t0 + t1 > 0.6 * period
         steady = 0.6 * math.sqrt(growth) < a3 / a2 < 2.5 * math.sqrt(growth)
+        steady &= t0 < period or a3 > _SUSTAINED * a2  # or it rings after one kick out of calm
         if even and steady and growth > _SUSTAINED and amplitude > _CLEAR * noise:
             return Oscillation(2.0 * math.pi / period, amplitude, growth)
         return None

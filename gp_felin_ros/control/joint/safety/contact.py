@@ -10,6 +10,7 @@ from gp_felin_ros.control.joint.safety.reading import Reading
 _CONFIRMED = 0.04  # s at its bound without gaining speed, or without a sign of life
 _BRIEF = 0.1  # s that overpower a joint; as long it must then be calm, and easing off takes
 _OVER = 0.5  # s of freedom that end a contact
+_TRYING = 1.0  # s of contact, over which the allowance for unknown friction fades
 _CREEP = 0.01  # rad/s or m/s that still count as standing
 _UNSEEN = 0.01  # rad or m that a free joint would have gone, beyond what its encoder may miss
 _KNOCK = 0.02  # s for each push of a knock, which comes once in `_OVER`
@@ -61,7 +62,7 @@ class Contact:
         side = self.side if state is PRESSING else 1.0 if wanted > model + load else -1.0
         self.gripping = side * grip > 0.0
         if not self.gripping:
-            most += self.load.untried[side]
+            most += self.load.untried[side] * max(1.0 - self.touched_for / _TRYING, 0.0)
         else:  # until it touches, the effort may as well be meant for a load
             most = side * grip if self.touching else max(1.25 * side * grip, 0.5 * most)
         # A load that has just come may go as quickly.
@@ -108,6 +109,7 @@ class Contact:
                 self.touching, self.named, self._answered_at = False, False, math.nan
         if not (side or self.touching or self._unseen):
             self._stalled_for = 0.0
+            load.age(dt)
             load.travel(position)
             return
 
@@ -132,7 +134,8 @@ class Contact:
         else:
             furthest = side * max(side * self.furthest, side * position)
             self.furthest = position if self._still_for > _OVER else furthest
-            self._stalled_for = self._stalled_for + dt if self.saturated and load.driven else 0.0
+            losing = load.driven or side * (load.effort - load.usual) > self._press
+            self._stalled_for = self._stalled_for + dt if self.saturated and losing else 0.0
             self.overpowered |= self._stalled_for > _BRIEF - _CONFIRMED
             self._enter(SILENT, not sighted)
             self._enter(FREE, (moved and side * away > 0.0) or side * lag < -reading.clear)

@@ -8,7 +8,7 @@ SMALL = 0.03
 _SMOOTHING, _CATCHING = 0.015, 0.04  # s: of the force; and in which a load is taken up
 _STRETCH = 0.05  # rad or m of travel, over which a force's growth is judged
 _UNTRIED, _MOST_UNTRIED = 0.12, 0.4  # of the effort limit, for friction that is still unknown
-_AGEING = 0.005  # of the effort limit a second: what stays for minutes is a load, whatever it was
+_AGEING = 0.005  # of the effort limit a second: what stays without a contact is a load
 
 
 class Load:
@@ -43,7 +43,6 @@ class Load:
         self._force += share * (self._rough - self._force)
         self.excess = excess = self._force - self.effort
         side = 1.0 if excess > 0.0 else -1.0
-        self.effort += side * _AGEING * self._limit * dt
         if side * excess < SMALL * self._limit or side != self._side:
             self._met += 0.5 * share * (position - self._met)  # it lags, as the force does
             self.lasted, self.driven, self.advancing = 0.0, False, False
@@ -62,6 +61,9 @@ class Load:
                 self.untried[side] = 0.0
                 self._take(side, min(max(side * excess, 0.0), 3.0 * untried))
 
+    def age(self, dt: float) -> None:
+        self.effort += self._side * _AGEING * self._limit * dt
+
     def travel(self, position: float) -> None:
         """Take up what a joint that follows its reference shows to be weight or friction."""
         if abs(moved := position - self._start) > _STRETCH:
@@ -69,14 +71,16 @@ class Load:
             if abs(self._force - self._start_force) < _STRETCH * self._limit:
                 # The lesser, since a resistance may have begun within the stretch.
                 least = min(side * self._force, side * self._start_force)
-                self._take(side, least - side * self.effort)
+                more = least - side * self.effort
+                self._take(side, more, friction=not 0.0 < more < _STRETCH * self._limit)
             self._start, self._start_force = position, self._force
 
     def give_way(self, position: float) -> None:
         """Ground that is lost to the push of another joint shows no load."""
         self._met = self._side * min(self._side * self._met, self._side * position)
 
-    def _take(self, side: float, more: float) -> None:
-        """If that was friction, the way back will need as much the other way."""
+    def _take(self, side: float, more: float, friction: bool = True) -> None:
+        """If that may be friction, the way back may need as much the other way."""
         self.effort += side * more
-        self.untried[-side] = min(max(self.untried[-side] + more, 0.0), _MOST_UNTRIED * self._limit)
+        untried = self.untried[-side] + more * friction
+        self.untried[-side] = min(max(untried, 0.0), _MOST_UNTRIED * self._limit)

@@ -88,6 +88,10 @@ class Protection:
         return np.array([[0.0 if step == math.inf else step for step in row] for row in least])
 
     @property
+    def touching(self) -> list[int]:
+        return [joint for joint, each in enumerate(self.contacts) if each.touching]
+
+    @property
     def grips(self) -> Array:
         return np.array([each.gripping and each.touching for each in self.contacts])
 
@@ -275,6 +279,7 @@ class Protection:
         """What has become necessary since the last call."""
         if (since := self.consistency.mishap_began) < math.inf:
             self._asked.unlearn_since, self.consistency.mishap_began = since, math.inf
+            self._asked.doubtful = True
         decision, self._decision = self._decision, None
         return decision
 
@@ -297,7 +302,8 @@ class Protection:
         if contact.saturated and contact.bounded_for > _SATURATED:
             self.note(Trouble.SATURATED, joint, f"at {effort:.4g}")
         if contact.state in (PRESSING, SILENT) and not contact.gripping:
-            contact.named |= short
+            trying = contact.load.untried.get(contact.side) and contact.touched_for < _GIVING_WAY
+            contact.named |= short and not trying
             if contact.named:
                 self.held.append(joint)
                 if not contact.saturated:
