@@ -239,5 +239,6 @@ def test_an_arm_rests_its_tool_on_a_table_with_a_steady_force_and_leaves_it():
     np.testing.assert_allclose(normal, normal.mean(), rtol=0.25)
     assert np.mean(normal * lever) == pytest.approx(12.0, rel=0.25)  # the shoulder's contact_effort
     assert not np.ptp(events)
-    assert not (data.ncon or run.controller.fault)
+    assert not data.ncon
+    assert not run.controller.fault
     assert np.abs(tick.step.error[:, 0]).max() < 5e-4
