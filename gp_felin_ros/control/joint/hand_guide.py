@@ -8,6 +8,7 @@ from gp_felin_ros.control.joint.model.process import JointModel, JointProcess
 from gp_felin_ros.control.settings import ControllerSettings
 
 _SURE = 3.0  # standard deviations
+_SURE_SLIDING = 1.5  # for the help, which is gone at rest and so cannot start a motion
 _SURE_WITHOUT_LINKS = 6.0  # the features then lack some of an arm's gravity, and σ omits that
 _BRAKE_PHASE = 0.2  # rad that the delay may take at the brake's crossover
 _FRICTION_SHARE = 0.8  # with less than all of it, a joint that is let go comes to rest
@@ -52,7 +53,9 @@ class HandGuide:
         self._gain = 0.5 * (loop.tuning.kd + loop.bandwidth)
         late = np.maximum(loop.delay + loop.sensors.lag, 1e-4)
         self._brake_gain = np.clip(_BRAKE_PHASE / late, 0.5 * self._gain, self._gain)
-        self._sure = _SURE if model.body or len(position) == 1 else _SURE_WITHOUT_LINKS
+        complete = model.body or len(position) == 1
+        self._sure = _SURE if complete else _SURE_WITHOUT_LINKS
+        self._sure_sliding = _SURE_SLIDING if complete else _SURE_WITHOUT_LINKS
         # At rest the feedback may be leaning on static friction. What exceeds that is a load.
         doubt = self._sure * model.statics(gp, position, 0.0 * position).weight_std
         self._load = _shrink(carried, model.friction(gp) + doubt)
@@ -71,9 +74,11 @@ class HandGuide:
         speed = _shrink(velocity, self._noise)
         weight, weight_std, friction, friction_std = self._model.statics(self._gp, position, speed)
         # A load that the model has not learned may act the other way in another pose.
-        doubt = self._sure * weight_std + 2.0 * np.abs(self._load)
+        unlearned = 2.0 * np.abs(self._load)
+        doubt = self._sure * weight_std + unlearned
+        sliding_doubt = self._sure_sliding * weight_std + unlearned
         least = np.maximum(friction * np.sign(speed * inertia) - _SURE * friction_std, 0.0)
-        helping = np.maximum(np.minimum(_FRICTION_SHARE * least, least - doubt), 0.0)
+        helping = np.maximum(np.minimum(_FRICTION_SHARE * least, least - sliding_doubt), 0.0)
         helping *= np.sign(inertia) * _within(speed / _SLIDING, 1.0)
         slip = np.minimum(np.maximum(doubt - self._dry, 0.0), settings.most_press)
         brake = self._brake(position, velocity, inertia, slip)
