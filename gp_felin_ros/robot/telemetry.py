@@ -77,7 +77,8 @@ EFFORT_SIGNALS = {
     "velocity_lag": "by which the velocity trails the position, as measured, s",
     "trouble": "0 none, " + ", ".join(f"{each.value} {each.kind}" for each in Trouble),
     "feedback_effort": "the part of the command that answers the error, by `k_c` and `lambda`",
-    "kp": "the law's gain on the position's error, in force, over the inertia, 1/s²",
+    "kp": "the law's gain on the position's error, in force, over the inertia, 1/s²; "
+    "0 while it is led by hand",
     "kd": "its gain on the velocity's error, 1/s",
     "margin": "the modulus margin of the loop as measured; 0 if it is unstable or not known",
 }

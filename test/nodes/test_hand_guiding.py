@@ -81,7 +81,7 @@ def test_a_led_path_is_recorded_and_played(graph, tmp_path, cli):
     assert "disabled; call controller/enable" in refusal(cli, other, *domain)
     until(lambda: graph.node.count_subscribers("controller/state") > 1)
     assert graph.enable().success
-    until(lambda: len(states) > 50)
+    until(lambda: len(states) > 400)  # by then the controller has found the recorder too
 
     assert guide(graph, True).success
     began = time.time()

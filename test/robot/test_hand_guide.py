@@ -166,9 +166,8 @@ def test_a_refusal_names_its_cause(cause, was_guided):
     else:
         world.controller.trip("a test")
     mode = world.run(0.3).mode[-1]
-    if not was_guided or cause == "in fault":
-        with pytest.raises(InputError, match=f"the controller is {cause}"):
-            world.supervisor.hand_guide(True)
+    with pytest.raises(InputError, match=f"the controller is {cause}"):
+        world.supervisor.hand_guide(True)
     world.supervisor.hand_guide(False)
     assert world.run(0.05).mode[-1] == mode == cause.removeprefix("in ")
     assert world.command[-1] == 0.0
