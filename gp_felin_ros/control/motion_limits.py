@@ -7,7 +7,8 @@ import numpy as np
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.settings import ControllerSettings
 
-_SAG = 0.03  # rad or m that a joint outside its limits may give way when it is enabled
+_SAG = 0.03  # rad or m that a joint may give way, if it is enabled outside or sent onto a limit
+_NEAR = 0.01  # rad or m within which a reference is on a limit
 _SHORT = 0.003  # rad or m by which braking aims to stop short
 _CREEPING = 0.03  # rad/s or m/s; slower, noise could pass for an approach
 _CRUISING = 0.1  # of the velocity limit
@@ -49,18 +50,27 @@ class MotionLimits:
         settings, position = self._settings, x[:, 0]
         delay = _REACTION + 2.0 * (settings.command_delay + 1) * period
         if self._admitting:
-            below = position < settings.position_min + _SHORT
-            above = position > settings.position_max - _SHORT
-            self._lowest = np.where(below, position - _SAG, settings.position_min)
-            self._highest = np.where(above, position + _SAG, settings.position_max)
-            self._admitting, self._outside = False, bool((below | above).any())
+            self._lowest, self._highest = settings.position_min, settings.position_max
+            self._admitting = self._outside = False
+            self._grant(position, _SHORT)
         if not self._outside and self._clear(x, error, force, deceleration, delay):
             return None
+        if self._looks_ahead:  # a joint that is sent onto its limit cannot be kept exactly there
+            self._grant(np.clip(desired[:, 0], settings.position_min, settings.position_max), _NEAR)
         if found := self.violation(x, error, force, desired[:, 1]):
             return Breach(*found, settings.on_fault == "hold")
         if self._looks_ahead and (found := self._approach(x, desired[:, -1], deceleration, delay)):
             return Breach(*found, True)
         return None
+
+    def _grant(self, position: Array, near: float) -> None:
+        """Make room beyond each limit that `position` is `near` to, or past."""
+        below = position < self._settings.position_min + near
+        above = position > self._settings.position_max - near
+        if (below | above).any():
+            self._lowest = np.minimum(self._lowest, np.where(below, position - _SAG, np.inf))
+            self._highest = np.maximum(self._highest, np.where(above, position + _SAG, -np.inf))
+            self._outside = True
 
     def _clear(
         self, x: Array, error: Array, force: Array, deceleration: Array, delay: float
@@ -87,6 +97,8 @@ class MotionLimits:
             self._highest = np.maximum(
                 np.minimum(self._highest, position + _SAG), settings.position_max
             )
+            granted = self._highest > settings.position_max, self._lowest < settings.position_min
+            self._outside = bool(np.any(granted))
         speed = np.abs(x[:, 1]) if settings.order > 1 else 0.0 * position
         speeding = speed > settings.velocity_limit
         if True in speeding.tolist():  # a plan that cruises at the limit leaves room for noise

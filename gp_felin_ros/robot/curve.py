@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.robot.corridor import REACTION
 from gp_felin_ros.robot.jobs import Job, blocks
 from gp_felin_ros.robot.waypoints import SAME_TIME, Waypoints, filled, starts_in_motion
 
@@ -54,12 +55,32 @@ class Curve:
         powers = s[..., None] ** np.arange(6)
         return np.einsum("...jp,...p->...j", self._coefficients[index, :, 0], powers)
 
+    def extent(self, since: float) -> Job[Array]:
+        """Rows of positions whose range holds the curve from `since`, and where it rests before.
 
-def interpolate(waypoints: Waypoints, start: float, present: Array, order: int) -> Job[Curve]:
+        A quintic stays within its Bézier points.
+        """
+        first = int(self.knots.times.searchsorted(since - SAME_TIME))
+        lead, (times, values) = self.knots.values[:first], (part[first:] for part in self.knots)
+        rows = [values[0, :, 0], *np.where(lead[:, :, 1], values[0, :, 0], lead[:, :, 0])]
+        for block in blocks(len(times) - 1):
+            if block.start:
+                yield
+            own = slice(block.start, block.stop + 1)
+            spans = np.diff(times[own])
+            points = _bezier(values[own][:-1], spans), _bezier(values[own][1:], -spans)
+            rows += [np.min(points, axis=(0, 1, 2)), np.max(points, axis=(0, 1, 2))]
+        return np.array(rows)
+
+
+def interpolate(
+    waypoints: Waypoints, start: float, present: Array, order: int, braking: Array | None = None
+) -> Job[Curve]:
     """The curve from `start` on, for a setpoint that is then at `present`, shape (joints, 3).
 
     It leads from there to a first waypoint that lies ahead. A path that is already under way is
     continued backwards instead, since a small mismatch so close would take a violent move.
+    With the rates of `braking`, a joint whose speed would carry it astray first comes to rest.
     """
     times, values = waypoints
     moving = starts_in_motion(waypoints, start)
@@ -70,6 +91,10 @@ def interpolate(waypoints: Waypoints, start: float, present: Array, order: int) 
         values = np.concatenate([head[None], values[1:]])
     if times[0] > start + SAME_TIME:
         times, values = np.append(start, times), np.concatenate([present[None], values])
+        if braking is not None and not moving and present[:, 1:].any():
+            head = filled(Waypoints(times[:_MARGIN], values[:_MARGIN]))
+            early, knots = _braked_first(Waypoints(times[:2], head[:2]), braking)
+            times, values = np.append(early, times[2:]), np.concatenate([knots, values[2:]])
     elif len(times) == 1:
         times, values = np.append(times - 1.0, times), np.concatenate([values, values])
     knots = np.empty_like(values)
@@ -83,6 +108,40 @@ def interpolate(waypoints: Waypoints, start: float, present: Array, order: int) 
         knots[own] = complete[own.start - first : own.stop - first]
         coefficients[block] = _quintics(times[own], knots[own], order)
     return Curve(Waypoints(times, knots), coefficients)
+
+
+def _braked_first(lead: Waypoints, braking: Array) -> Waypoints:
+    """`lead`, of two knots, with one more for each joint that must stop on the way.
+
+    That joint takes half the way to the second knot to stop in, or what `braking` needs.
+    """
+    (start, end), ends = lead
+    span, (position, velocity, _), goal = end - start, ends[0].T, ends[1, :, 0]
+    controls = _bezier(ends[:1], np.array([span]))[1:, 0]
+    astray = ((controls - position) * (controls - goal) > 1e-12).any(axis=0)
+    gentle = np.minimum((goal - position) * velocity / (velocity**2 + 1e-12), 0.5 * span)
+    quickest = 2.5 * REACTION + 1.5 * np.abs(velocity) / braking
+    stops = np.maximum(quickest, gentle).round(3)
+    if not (astray := astray & (stops < 0.8 * span)).any():
+        return lead
+    times = np.unique([0.0, *stops[astray], span])
+    values = np.array(list(map(Curve.through([0.0, span], ends, 2), times)))
+    for joint in np.flatnonzero(astray):
+        stop = stops[joint]
+        first = ends[0, joint] * [1.0, 1.0, (quickest[joint] / stop) ** 2]
+        rest = first.dot([1.0, stop / 2.0, stop**2 / 12.0]), 0.0, 0.0
+        own = Curve.through([0.0, stop, span], np.array([first, rest, ends[1, joint]])[:, None], 2)
+        values[:, joint] = [rest if t == stop else own(t)[0] for t in times]
+    values[-1] = ends[1]
+    return Waypoints(np.append(start + times[:-1], end), values)
+
+
+def _bezier(knots: Array, spans: Array) -> Array:
+    """The three control points next to each knot, shape (3, K, joints), for `spans` ahead."""
+    position, velocity, acceleration = knots.transpose(2, 0, 1)
+    step = 0.2 * spans[:, None] * velocity
+    bend = 0.05 * spans[:, None] ** 2 * acceleration
+    return np.array([position, position + step, position + 2.0 * step + bend])
 
 
 def _quintics(times: Array, values: Array, order: int) -> Array:

@@ -10,23 +10,29 @@ from gp_felin_ros.robot.curve import Curve
 from gp_felin_ros.robot.jobs import Job, blocks
 
 _TOLERANCE = 0.01  # rad or m by which a plan's first point may differ from the setpoint
+_ROUNDED = 1e-3  # rad or m by which a planner's limits may differ from ours
 _AVERAGE = 0.1  # s over which speed and acceleration count; the limiter rounds off briefer peaks
 _SLACK = np.array([1.02, 1.1, 1.0])  # planners' own limits hold only at their grid points
 _MOST_POSES = 48  # of a block, at which a rigid body is asked
 
 
-def check_positions(settings: ControllerSettings, positions: Array, present: Array | None) -> None:
+def allowed_range(settings: ControllerSettings, present: Array | None) -> tuple[Array, Array]:
     """A joint that is outside its limits at `present` may stay there, or come back."""
     lowest, highest = settings.position_min, settings.position_max
     if present is not None:
         lowest = np.where(present < lowest, present - _TOLERANCE, lowest)
         highest = np.where(present > highest, present + _TOLERANCE, highest)
-    if (outside := (positions < lowest) | (positions > highest)).any():
+    return lowest, highest
+
+
+def check_positions(settings: ControllerSettings, positions: Array, present: Array | None) -> None:
+    lowest, highest = allowed_range(settings, present)
+    if (outside := (positions < lowest - _ROUNDED) | (positions > highest + _ROUNDED)).any():
         point, joint = np.argwhere(outside)[0]
         raise InputError(
-            f"point {point} puts {settings.joints[joint]} at {positions[point, joint]:.4g}, "
-            f"outside position_min and position_max ({settings.position_min[joint]:.4g} to "
-            f"{settings.position_max[joint]:.4g})"
+            f"point {point} puts {settings.joints[joint]} at {positions[point, joint]:.5g}, "
+            f"outside position_min and position_max ({settings.position_min[joint]:.5g} to "
+            f"{settings.position_max[joint]:.5g})"
         )
 
 

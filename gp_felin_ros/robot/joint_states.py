@@ -130,6 +130,11 @@ class StateAssembler:
         # Where publishers differ in rate, the fastest sets the pace.
         return repeated and not self.stale(received)
 
+    @property
+    def turns(self) -> Array:
+        """What unwrapping has added to each joint's reported position."""
+        return np.array([joint.turns for joint in self._joints])
+
     def sample(self) -> Sample:
         """The latest state of all joints."""
         rows = [joint.values for joint in self._joints]

@@ -1,4 +1,4 @@
-"""Keeps the setpoint inside the limits of position, velocity and acceleration."""
+"""Keeps the setpoint inside its corridor, and inside the limits of the motion."""
 
 import math
 from typing import NamedTuple
@@ -8,6 +8,7 @@ import numpy as np
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.detours import JOINING_SPEED
 from gp_felin_ros.control.settings import ControllerSettings
+from gp_felin_ros.robot.corridor import Corridor
 
 _CLOSING = 0.1  # s: the time constant with which a gap to the target closes
 _CUSHION = 0.15  # s: the same towards a position limit, slow enough not to trip its guard
@@ -28,11 +29,14 @@ class Limiter:
 
     Elsewhere each joint does what the limits allow, and then closes the gap e at a relative speed
     s with s (τ + s / braking) = |e|, from which it can always stop. It never moves towards a
-    position limit faster than it can stop before it.
+    position limit, or a wall of the corridor, faster than it can stop before it.
     """
 
-    def __init__(self, settings: ControllerSettings, t: float, state: Array) -> None:
+    def __init__(
+        self, settings: ControllerSettings, t: float, state: Array, corridor: Corridor | None = None
+    ) -> None:
         """`state` is position, velocity and acceleration, shape (joints, 3)."""
+        self._corridor = corridor or Corridor(len(state))
         strongest = (
             settings.effort_limit / settings.inertia if settings.model == "joint" else np.inf
         )
@@ -55,12 +59,13 @@ class Limiter:
         if not self.on_target:
             return False
         dt = t - self.t
-        for (p0, v0, _), (p, v, a), (lowest, highest, speed, most) in zip(
-            self.state.tolist(), target.tolist(), self._for_plans
+        for (p0, v0, _), (p, v, a), (lowest, highest, speed, most), (lower, upper) in zip(
+            self.state.tolist(), target.tolist(), self._for_plans, self._corridor.walls
         ):
             room = highest - p if v > 0.0 else p - lowest
             if (
-                abs(v) > speed
+                not lower <= p <= upper
+                or abs(v) > speed
                 or abs(a) > most
                 or abs(v - v0) > most * dt + _CLOSED
                 or abs(p - p0 - 0.5 * (v + v0) * dt) > 0.25 * most * dt * dt + _CLOSED
@@ -82,7 +87,8 @@ class Limiter:
         else:
             bounds = self._for_streams
             before = target.dot(((1.0, 0.0, 0.0), (-dt, 1.0, 0.0), (0.5 * dt * dt, -dt, 1.0)))
-        rows = zip(self.state.tolist(), before.tolist(), target.tolist(), bounds, braking.tolist())
+        motions = self.state.tolist(), before.tolist(), target.tolist()
+        rows = zip(*motions, bounds, self._corridor.walls, braking.tolist())
         self.t, self.state = t, np.array([_step(dt, planned, *row) for row in rows])
         self.on_target = planned and np.abs(self.state - target)[:, :2].max() < _CLOSED
 
@@ -99,6 +105,7 @@ def _step(
     before: list[float],
     target: list[float],
     bounds: _Bounds,
+    walls: list[float],
     braking: float,
 ) -> tuple[float, float, float]:
     """One joint's next position, velocity and acceleration."""
@@ -108,19 +115,29 @@ def _step(
     correction = _within((closing - slip) / max(0.25 * _CLOSING, dt), braking)
     wanted = target[1] + slip + correction * dt
 
-    def fastest(room: float, sign: float) -> float:
-        """Towards a limit. A plan, which ends inside it, may come as fast as can be stopped."""
-        usual = max(_approach(max(room, 0.0), _CUSHION, braking), planned * sign * target[1])
-        left, half = max(room - 0.5 * sign * v * dt, 0.0), 0.5 * most * dt
-        return min(usual, bounds.speed, math.sqrt(half * half + 2.0 * most * left) - half)
+    def fastest(limit: float, wall: float, sign: float) -> float:
+        """Towards a limit and a wall. A plan that is inside them knows when to stop."""
+        room = max(sign * (limit - p), 0.0)
+        usual = max(_approach(room, _CUSHION, braking), planned * sign * target[1])
+        rate = braking / 1.5 if planned else most  # the mean rate of a stop
+        own = planned * (sign * (wall - target[0]) > 0.0) * sign * target[1]
+        walled = max(_stoppable(sign * (wall - p), sign * v, rate, dt), own, sign * v - rate * dt)
+        return min(usual, walled, bounds.speed, _stoppable(room, sign * v, most, dt))
 
-    allowed = min(max(wanted, -fastest(p - bounds.lowest, -1.0)), fastest(bounds.highest - p, 1.0))
+    allowed = max(wanted, -fastest(bounds.lowest, walls[0], -1.0))
+    allowed = min(allowed, fastest(bounds.highest, walls[1], 1.0))
     velocity = v + _within(allowed - v, most * dt)
     position, acceleration = p + 0.5 * (v + velocity) * dt, (velocity - v) / dt
     exact = target[0] + gap + (slip + 0.5 * correction * dt) * dt
     if abs(velocity - wanted) < 1e-12 and abs(exact - position) <= 0.25 * most * dt * dt:
         position, acceleration = exact, _within(target[2] + correction, most)
     return min(max(position, min(bounds.lowest, p)), max(bounds.highest, p)), velocity, acceleration
+
+
+def _stoppable(room: float, speed: float, rate: float, dt: float) -> float:
+    """The highest speed after `dt`, from which braking at `rate` ends within the `room`."""
+    left, half = max(room - 0.5 * speed * dt, 0.0), 0.5 * rate * dt
+    return math.sqrt(half * half + 2.0 * rate * left) - half
 
 
 def _approach(distance: float, lag: float, braking: float) -> float:

@@ -29,16 +29,24 @@ class Stream:
     def __init__(self) -> None:
         self._points: deque[tuple[float, float, Array]] = deque(maxlen=64)
         self._misfits = np.zeros(2)
+        self._period, self._owed = LONGEST_GAP, 0.0
+        """The usual time between points; and how many a stall may have held up."""
 
-    def add(self, arrival: float, due: float, values: Array) -> None:
-        """Take a point, shape (joints, 3), with NaN where it has no value."""
+    def add(self, arrival: float, due: float, values: Array) -> Array:
+        """Take a point, shape (joints, 3), with NaN where it has no value.
+
+        Returns the positions that are now in use.
+        """
+        if self._points:
+            self._skip_stall(arrival - self._points[-1][0])
         if self._points and due <= self._points[-1][1]:
             due = self._points[-1][1] + 1e-4
         self._points.append((arrival, due, values))
         arrivals, times, points = map(np.array, zip(*self._points))
         index = np.arange(len(times)) - 0.5 * (len(times) - 1)
-        period = index.dot(times) / index.dot(index) if len(times) > 1 else due - arrival
+        period = index.dot(times) / index.dot(index) if len(times) > 1 else max(due - arrival, 0.0)
         self._last, lag = values[:, 0], 0.0
+        self._period = period if times[-1] - times[0] > _PATIENCE else self._period
         if np.abs(np.nan_to_num(values[:, 1])).any():
             self._coefficients = _as_stated(times, points)
         else:
@@ -51,6 +59,21 @@ class Stream:
         self._origin = due + lag
         longest = np.diff(arrivals).max(initial=0.0)
         self._silent_at = max(self._origin, arrival + max(1.25 * longest, 1.5 * period, _PATIENCE))
+        return points[arrivals >= arrival - max(_MEMORY, 3.5 * period), :, 0]
+
+    def advance(self, t: float) -> None:
+        """The path depends on the points alone."""
+
+    def _skip_stall(self, gap: float) -> None:
+        """After a stall the held-up points come at once. Only the newest of them says anything."""
+        if gap > min(max(_MEMORY, 3.0 * self._period), LONGEST_GAP):
+            self._owed = gap / self._period
+        elif self._owed > 0.0 and gap < 0.5 * self._period:
+            self._owed -= 1.0
+        else:
+            self._owed = 0.0
+            return
+        self._points.clear()
 
     def __call__(self, t: float) -> Array:
         if t > self._silent_at:
@@ -61,9 +84,9 @@ class Stream:
 
     def _fit(self, axes: Array, positions: Array, period: float) -> Array:
         """The cubic's coefficients, shape (joints, 4), in the time since the last point is due."""
-        reach, terms = max(_MEMORY, _MEMORY_PERIODS * period), min(len(positions), 4)
-        if len(positions) < 8:  # a burst of a few points must not pass for a violent move
-            terms = min(terms, 1 + int(-axes[1, 0] / 0.02))
+        reach = max(_MEMORY, _MEMORY_PERIODS * period)
+        per_term = 0.02 if len(positions) < 8 else 0.007  # s; a burst is no violent move
+        terms = min(len(positions), 4, 1 + int(-axes[1, 0] / per_term))
         weights = np.exp(-0.5 * (axes[1] / reach) ** 2)[:, None]
         basis = weights * (axes[:, :, None] / reach) ** np.arange(terms)
         targets, transposed = weights * (positions - self._last), basis.swapaxes(1, 2)

@@ -108,11 +108,11 @@ class Supervisor:
 
     def hand_guide(self, guided: bool) -> None:
         """Let the joints be led by hand, or hold them where they were left. Raises InputError."""
-        if guided == self.controller.guided:
-            return
-        if guided and (self.mode not in _MOVABLE or self._awaits_reference):
+        if guided and (self.mode not in (*_MOVABLE, "guided") or self._awaits_reference):
             state = "follows an experiment" if self._awaits_reference else f"is {self.mode}"
             raise InputError(f"the controller {state.replace('fault', 'in fault')}")
+        if guided == self.controller.guided:
+            return
         self.controller.hand_guide(guided)
         self._stopped = False
         self._hold_here("the joints are led by hand")
@@ -326,21 +326,23 @@ class Supervisor:
         if self._awaits_reference and not setpoint.trajectory and start > now + 1:
             return None  # joined in mid-stream; the sender will repeat what was missed
         tolerances = goal and Tolerances.of(goal, self.controller.settings)
-        waypoints = setpoint.arrange(request, now / 1e9, start / 1e9)
+        waypoints = setpoint.arrange(request, now / 1e9, start / 1e9, self.states.turns)
         if not goal:
             if setpoint.trajectory.holds(
                 start / 1e9, Waypoints(waypoints.times, waypoints.values[:, :, :3])
             ):
                 return None
             came = (now if arrival is None else arrival) / 1e9
-            if setpoint.streams(waypoints, came, start / 1e9 if request.stamp else came):
+            if setpoint.streams(waypoints, came, start / 1e9 if request.stamp else None):
+                self.warnings.update(setpoint.warnings)
+                setpoint.warnings.clear()
                 self._stopped = self._halted = False
                 return self.goals.abort("a stream on joint_trajectory replaced it")
         if len(request.offsets) > BLOCK:
             yield
-        curve = yield from setpoint.plan(waypoints, now / 1e9, start / 1e9)
+        plan = yield from setpoint.plan(waypoints, now / 1e9, start / 1e9)
         now, start = self.clock.now, start if request.stamp else self.clock.now
-        setpoint.follow(curve, waypoints, now / 1e9, start / 1e9)
+        setpoint.follow(plan, waypoints, now / 1e9, start / 1e9)
         self._stopped = self._halted = False
         if goal and tolerances:
             stamp, protection = self.clock.stamp + start - now, self.controller.protection

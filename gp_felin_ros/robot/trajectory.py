@@ -84,6 +84,7 @@ class Trajectory:
     def splice(self, now: float, start: float, curve: Curve, origin: float) -> None:
         """Follow `curve`, whose times count from `origin`, from `start` on."""
         old = self.setpoint(start)[:, :3] if self else None
+        fading = 0.0 if old is None else old[:, 2] - self.planned(start)[:, 2]
         if old is None:
             self.hold(start, curve(start - origin)[:, 0])
         planned, kept = self.planned(start)[:, :2], bisect_right(self._starts, start - SAME_TIME)
@@ -94,7 +95,7 @@ class Trajectory:
         new = self.planned(start)
         if old is not None and np.abs(new[:, :2] - planned).max() > 1e-6:
             # A planner's acceleration starts with a step. Fading that in would bend its path.
-            self.join(start, np.column_stack([old[:, :2], new[:, 2]]))
+            self.join(start, np.column_stack([old[:, :2], new[:, 2] + fading]))
         self._discard_before(now)
 
     def holds(self, origin: float, waypoints: Waypoints) -> bool:

@@ -1,5 +1,6 @@
 """Timed waypoints, and the velocities and accelerations that their sender left out."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,19 @@ def check(waypoints: Waypoints) -> None:
         raise InputError("a position is missing, or a value is not finite")
     if (early := np.diff(times) <= SAME_TIME).any():
         raise InputError(f"time_from_start does not increase at point {early.argmax() + 1}")
+
+
+def is_dense(times: Array) -> bool:
+    return len(times) > 1 and np.diff(times).max() <= DENSE
+
+
+def unwind(times: Array, angles: Array, present: float, soon: float) -> None:
+    """Add whole turns to a continuous joint's `angles`, where they cannot mean a motion.
+
+    That is so between dense samples, and from the `present` to a first point that is due `soon`.
+    """
+    steps = np.round(np.diff(angles, prepend=present) / math.tau)
+    angles -= math.tau * np.cumsum(steps * np.append(times[0] <= soon, np.diff(times) <= DENSE))
 
 
 def starts_in_motion(waypoints: Waypoints, start: float) -> bool:

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from test_trajectories import LIMITS, robot
 
-from benchmarks import streams
+from benchmarks import setpoints, streams
 from gp_felin_ros import Controller
 from gp_felin_ros.robot.joint_states import Sample
 from gp_felin_ros.robot.supervisor import Request, Supervisor
@@ -175,3 +175,8 @@ def test_any_mix_of_plans_streams_and_stops_keeps_the_setpoint_inside_the_limits
     np.testing.assert_allclose(
         position[-1], np.clip(position[-1], goal.min(0), goal.max(0)), atol=1e-6
     )
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_setpoint_stays_among_the_points_whatever_is_sent(seed):
+    assert len(setpoints.Case(seed).play().events) == 4
