@@ -89,7 +89,7 @@ def test_wrong_shapes_are_named():
 
 def test_effort_and_its_rate_are_limited():
     controller = build(effort_rate_limit=100, contact_effort=np.inf)
-    states = [[-5.0, 0.0], [5.0, 0.0]] + np.random.default_rng(0).normal(0, 1e-5, (50, 2, 2))
+    states = np.random.default_rng(0).normal([[-5.0, 0.0], [5.0, 0.0]], 1e-5, (50, 2, 2))
     commands = np.array([controller.step(0.002 * k, states[k], still).command for k in range(50)])
     assert np.abs(np.diff(commands, axis=0, prepend=0.0)).max() == pytest.approx(0.2)
     np.testing.assert_array_equal(commands[-1], [6, -2])

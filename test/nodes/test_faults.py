@@ -4,7 +4,10 @@ import json
 import re
 import resource
 import signal
+import subprocess
+import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -225,3 +228,13 @@ def test_stop_brakes_and_holds(graph):
     until(lambda: np.ptp(column(states[-250:], "position")) < 0.01)
     assert graph.enable().success
     assert tracks(states)
+
+
+def test_the_manuals_policy_drives_the_joint(graph):
+    page = (Path(__file__).parents[2] / "docs/trajectories.md").read_text("utf-8")
+    states, _ = rehearsed(graph, initial_state=[0.0, 0.0])
+    program = [sys.executable, "-c", re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]]
+    subprocess.run(program, env=graph.environment, check=True, timeout=60)
+    desired = column(states, "desired")
+    assert [desired.min(), desired.max()] == pytest.approx([0.0, 0.8], abs=0.02)
+    assert "refused" not in graph.log("controller")
