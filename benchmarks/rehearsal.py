@@ -44,7 +44,7 @@ class Rehearsal:
         self._names = joint_state_names(
             settings.joints, settings.order + settings.derivative_sensor
         )
-        self._command = self.plant.effort
+        self._command, self._sent = self.plant.effort, self.plant.at_rest
         self._stream: ChunkStream | None = None
         self._states, self._commands = array("d"), array("d")
         self._setpoints: list[Array] = []
@@ -117,17 +117,23 @@ class Rehearsal:
             now = plant.now
             step = self._answer(_UPTIME + now)
             if step is not None:
-                self._command = step.command.tolist()
+                self._command, self._sent = step.command.tolist(), plant.command_of(step)
             if supervisor.watch(_UPTIME + now) or not supervisor.enabled:
-                self._command = self.controller.settings.fallback_effort.tolist()
+                self._fall_back()
             for chunk in self._stream.due(_EPOCH + now) if self._stream else ():
                 supervisor.request(chunk, _EPOCH + now)
             supervisor.apply_request()
             if now and now % _SECOND < period:
                 supervisor.check_rate()
             self._record(step, now)
-            self._driver.advance(self._command)
+            self._driver.advance(self._sent)
         return self
+
+    def _fall_back(self) -> None:
+        if not self.plant.servos:
+            self._command = self._sent = self.controller.settings.fallback_effort.tolist()
+        elif (targets := self.controller.fallback_targets()) is not None:
+            self._sent = targets.tolist()
 
     def _answer(self, received: int) -> Step | None:
         """Read the whole backlog, but answer only the newest state."""

@@ -204,6 +204,12 @@ class SystemSettings(Settings):
     wait_for: tuple[str, ...] = parameter(
         [], NAMES, "In lockstep, nodes that must be listening before the run starts."
     )
+    command_interface: str = parameter(
+        "effort",
+        choice("effort", "position", "velocity", "impedance"),
+        "What the drives take. `impedance` is position, velocity and effort, with a PD in the "
+        "drive.",
+    )
 
     def complete(self) -> None:
         if not self.joints:

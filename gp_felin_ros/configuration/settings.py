@@ -79,6 +79,19 @@ class PlantSettings(SystemSettings):
     )
     derivative_sensor: bool = parameter(False, FLAG, "Also publish ẋₙ.")
     derivative_noise: float = parameter(0.0, NON_NEGATIVE, "Standard deviation on that ẋₙ.")
+    drive_kp: Array = parameter(
+        0.0, _SIZES, "A drive's effort for a unit of position error. Per joint, as are the next."
+    )
+    drive_kd: Array = parameter(0.0, _SIZES, "Its effort for a unit of velocity error.")
+    drive_ki: Array = parameter(
+        0.0, _SIZES, "Its gain on the integral of the position's error, or of the velocity's."
+    )
+    drive_filter: Array = parameter(0.0, _SIZES, "Time constant of its filter on the target, s.")
+    drive_effort_limit: Array = parameter(np.inf, several(LIMIT), "The most effort that it gives.")
+    drive_rate: float = parameter(1000.0, POSITIVE, "Of the drives' own loop, Hz.")
+    drive_gravity: bool = parameter(
+        False, FLAG, "MuJoCo: the drives add the weight that the description states."
+    )
     armature: Array = parameter(0.0, _SIZES, "Added rotor inertia. Per joint, as are the next.")
     damping: Array = parameter(0.0, _SIZES, "Added viscous friction.")
     friction: Array = parameter(0.0, _SIZES, "Added Coulomb friction.")
@@ -142,6 +155,7 @@ class PlantSettings(SystemSettings):
     def complete(self) -> None:
         super().complete()
         self.per_joint(*_MOTOR, *_FLAWS)
+        self.per_joint("drive_kp", "drive_kd", "drive_ki", "drive_filter", "drive_effort_limit")
         self.per_joint("stribeck_velocity", "presliding", "ripple_period", "resonance_damping")
         for name in ("initial_state", "state_noise", "state_resolution"):
             self.settle(name, self.spread(name, self.order))

@@ -25,6 +25,7 @@ NODES: dict[str, type[SystemSettings]] = {
     "recorder": RecorderSettings,
 }
 _FILES = ("urdf", "model_file", "mujoco_model")
+_FOR_ALL = ("seed", "gravity", "xacro_args", "drive_kp", "drive_kd")
 _SHARED = tuple(SystemSettings.declarations())
 
 Parameters = dict[str, dict[str, Any]]
@@ -71,7 +72,8 @@ def robot_parameters(name: str | Path, changes: Mapping[str, Any] | None = None)
         raise InputError(f"config is a parameter file: `gp-felin init {name}` writes one to check")
     given = override(read(name), {"lockstep": False, **(changes or {})})
     own = given["controller"]
-    missing = [key for key in ROBOT_SETTINGS if key not in own]
+    takes_effort = str(own.get("command_interface", "effort")).lower() == "effort"
+    missing = [key for key in (ROBOT_SETTINGS if takes_effort else ["joints"]) if key not in own]
     if missing and not (own.get("urdf") or own.get("robot_description")):
         own.setdefault("wait_for_description", True)
     if (
@@ -94,7 +96,7 @@ def robot_parameters(name: str | Path, changes: Mapping[str, Any] | None = None)
 def override(parameters: Parameters, changes: Mapping[str, Any]) -> Parameters:
     """`parameters` with `changes`. A name is `node.name`, or bare: then the controller's first.
 
-    A bare `seed`, `gravity` or `xacro_args` goes to every node that has one.
+    A bare `seed`, `gravity`, `xacro_args` or drive gain goes to every node that has one.
     """
     changed = {node: dict(values) for node, values in parameters.items()}
     for key, value in changes.items():
@@ -102,7 +104,7 @@ def override(parameters: Parameters, changes: Mapping[str, Any]) -> Parameters:
         if node and node not in NODES:
             raise ParameterError(f"unknown node {node!r}{suggestion(node, NODES)}")
         owners = _owners(name, node or "*")
-        for owner in owners if name in (*_SHARED, "seed", "gravity", "xacro_args") else owners[:1]:
+        for owner in owners if name in (*_SHARED, *_FOR_ALL) else owners[:1]:
             changed[owner][name] = value
     return changed
 

@@ -93,6 +93,21 @@ class ControllerSettings(SystemSettings):
         1, integer(0, 100), "Samples between a state and the moment its command starts to act."
     )
 
+    # Drives with a loop of their own
+    drive_kp: Array | None = parameter(
+        None, several(POSITIVE), "Of an impedance drive, N·m/rad or N/m. Per joint."
+    )
+    drive_kd: Array | None = parameter(
+        None, several(NON_NEGATIVE), "Of an impedance drive, N·m·s/rad or N·s/m. Per joint."
+    )
+    correction_limit: Array = parameter(
+        0.3,
+        several(POSITIVE),
+        "The most that a position drive's target differs from the setpoint, rad or m. A velocity "
+        "drive's differs by at most ten times as much a second. Per joint.",
+        live=True,
+    )
+
     # The model
     model: str = parameter(
         "joint",
@@ -261,7 +276,9 @@ class ControllerSettings(SystemSettings):
 
     # Topics
     command_type: str = parameter(
-        "array", choice("array", "joint_state"), "Publish `commands`, or `joint_commands`."
+        "array",
+        choice("array", "joint_state", "trajectory"),
+        "Publish `commands`, `joint_commands`, or one-point messages on `trajectory_commands`.",
     )
     blend_time: float = parameter(
         0.5, POSITIVE, "Least time taken to join a trajectory that starts elsewhere, s."
@@ -304,6 +321,9 @@ class ControllerSettings(SystemSettings):
 
     def complete(self) -> None:
         super().complete()
+        if self.command_interface != "effort":  # no default suits an unknown drive
+            self.settle("k_c", self.k_c if self.states("k_c") else AUTO)
+            self.settle("lambda_", self.lambda_ if self.states("lambda") else AUTO)
         if "k_c" in self.designed:
             self.settle("k_c", np.array([_DEFAULT_K_C]))
         if "lambda" in self.designed:
@@ -313,6 +333,7 @@ class ControllerSettings(SystemSettings):
         self.per_joint("position_min", "position_max", "velocity_limit", "error_limit")
         self.per_joint("force_limit", "acceleration_limit", "rotor_inertia", "contact_effort")
         self.per_joint("path_tolerance", "goal_tolerance", "stopped_velocity_tolerance")
+        self.per_joint("drive_kp", "drive_kd", "correction_limit")
         self.settle("lambda_", self._filter_coefficients())
         for name in ("lengthscales", "gain_lengthscales", "periods"):
             self.settle(name, self.spread(name, self.order))
@@ -341,10 +362,27 @@ class ControllerSettings(SystemSettings):
                 "force_limit needs an observer: law gp with model joint, or law observer",
             ),
             (
+                self.command_interface != "effort" and (self.model != "joint" or self.order != 2),
+                f"command_interface: {self.command_interface} needs model joint and order 2",
+            ),
+            (
                 self.designed and (self.model != "joint" or self.order != 2),
                 f"{min(self.designed, default='')}: auto needs model joint and order 2",
             ),
             (self.described and self.order != 2, "urdf needs order 2"),
+            (
+                self.command_interface == "impedance" and not self.states("drive_kp", "drive_kd"),
+                "command_interface: impedance needs the drive's gains, drive_kp and drive_kd",
+            ),
+            (
+                self.command_interface == "effort" and self.command_type == "trajectory",
+                "joint_trajectory_controller needs positions: set command_interface to impedance, "
+                "and drive_kp and drive_kd to its gains",
+            ),
+            (
+                self.command_interface != "effort" and any(self.force_limit < np.inf),
+                "force_limit needs command_interface: effort; use error_limit",
+            ),
         ):
             if broken:
                 raise ParameterError(reason)
@@ -421,6 +459,7 @@ class ControllerSettings(SystemSettings):
     @property
     def awaits_description(self) -> bool:
         implied = self.states("k_c", "lambda") and not self.states("effort_limit")
+        implied &= self.command_interface == "effort"
         return self.wants_description and bool(self.wait_for_description or implied)
 
     @cached_property

@@ -1,7 +1,7 @@
 """A robot's driver: it runs a plant by the wall clock, and stamps and delivers its states."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.configuration.faults import DRIVER_FAULTS
@@ -58,7 +58,7 @@ class Driver:
         delivered, self._waiting = self._waiting, []
         return delivered
 
-    def advance(self, command: list[float]) -> None:
+    def advance(self, command: list[Any]) -> None:
         """Let one period of wall time pass."""
         self._repeating = "paused" in self._kinds
         self._owed += self._speed

@@ -1,6 +1,7 @@
 """The network between a controller and its drives: late, unsteady and lossy."""
 
 from collections import deque
+from typing import Any
 
 from gp_felin_ros.configuration.settings import PlantSettings
 
@@ -8,7 +9,8 @@ from gp_felin_ros.configuration.settings import PlantSettings
 class Link:
     """Says which states arrive, and when each command acts. Times are in ns."""
 
-    def __init__(self, settings: PlantSettings) -> None:
+    def __init__(self, settings: PlantSettings, first: list[Any] | None = None) -> None:
+        """`first` is in force until a command arrives. By default it is no effort."""
         self.state_lost = False
         """Whether the present state never reaches the controller. The first always does."""
         self._period, self._loss = settings.period_ns, settings.loss
@@ -17,10 +19,10 @@ class Link:
         self._late_from = round(settings.late_delay_time * 1e9)
         self._jitter = settings.jitter * 1e9
         self._losses, self._jitters = settings.random("loss"), settings.random("jitter")
-        self._in_force = [0.0] * len(settings.joints)
-        self._under_way: deque[tuple[int, list[float]]] = deque()
+        self._in_force = first or [0.0] * len(settings.joints)
+        self._under_way: deque[tuple[int, list[Any]]] = deque()
 
-    def carry(self, command: list[float], now: int) -> list[tuple[list[float], int]]:
+    def carry(self, command: list[Any], now: int) -> list[tuple[list[Any], int]]:
         """Send `command`. Returns the commands that act in this period, and for how long each."""
         under_way, lost = self._under_way, self.state_lost  # a lost state has no answer
         if self._loss:

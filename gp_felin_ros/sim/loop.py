@@ -68,7 +68,7 @@ class Simulation:
         end = plant.settings.samples * plant.settings.period_ns
         while plant.stamp < end:
             if plant.state_lost:
-                plant.advance(plant.effort)
+                plant.advance(plant.at_rest)  # a lost state has no answer, so this never acts
                 continue
             while self._changes and self._changes[0][0] < plant.stamp:
                 self.controller.set_parameters(self._changes.popleft()[1])
@@ -83,4 +83,4 @@ class Simulation:
                 raise InputError(supervisor.warnings["trajectory"])
             yield Tick(plant.stamp, state, step, time.perf_counter() - started)
             supervisor.apply_request()
-            plant.advance(step.command.tolist())
+            plant.advance(plant.command_of(step))

@@ -1,12 +1,13 @@
 """A simulated robot: dynamics behind noisy sensors, a drivetrain and a network."""
 
 import math
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.configuration.settings import PlantSettings
+from gp_felin_ros.control.step import Step
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.parameters import import_function
 from gp_felin_ros.sim.drivetrain import Drivetrain
@@ -14,6 +15,7 @@ from gp_felin_ros.sim.link import Link
 from gp_felin_ros.sim.motor_faults import MotorFaults
 from gp_felin_ros.sim.reading_faults import ReadingFaults
 from gp_felin_ros.sim.second_order import SecondOrderLinks
+from gp_felin_ros.sim.servos import Servos, stated_weight
 
 _LONGEST_STEP = 0.002  # s; RK4's error is then near 1e-13 on dynamics of a few rad/s
 
@@ -89,7 +91,10 @@ class Plant:
         self.now = 0
         """The time that faults go by, ns: `stamp`, and all that the physics stood still."""
         self._period = settings.period_ns
-        self._link = Link(settings)
+        self.servos = Servos(settings) if settings.command_interface != "effort" else None
+        self.at_rest: list[Any] = self.servos.at_rest if self.servos else self.effort
+        """The command that is in force until another arrives."""
+        self._link, self._weight = Link(settings, self.at_rest), stated_weight(settings)
         self._random = np.random.default_rng(settings.seed)
         self._noisy = bool(settings.state_noise.any())
         self._quantised = bool(settings.state_resolution.any())
@@ -136,18 +141,33 @@ class Plant:
             drifts[joint] = gains[joint] = 0.0
         return drifts, gains
 
-    def advance(self, command: list[float]) -> None:
-        """Let one sample period pass."""
+    def command_of(self, step: Step) -> list[Any]:
+        return (step.targets if self.servos else step.command).tolist()
+
+    def advance(self, command: list[Any]) -> None:
+        """Let one sample period pass. `command` has each joint's effort, or its drive's targets."""
         try:
-            for effort, span in self._link.carry(command, self.stamp):
-                self.effort = effort
-                acting = self._acting(effort) if self._motors.schedule.active else effort
-                self.dynamics.advance(acting, span / 1e9)
+            for held, span in self._link.carry(command, self.stamp):
+                self._drive(held, span / 1e9)
         except (ArithmeticError, ValueError, IndexError, TypeError) as error:
             raise InputError(f"the plant failed at {self.stamp / 1e9:g} s: {error!r}") from error
         self.stamp += self._period
         self.now += self._period
         self._follow_schedules()
+
+    def _drive(self, command: list[Any], duration: float) -> None:
+        servos, weight = self.servos, self._weight
+        steps = math.ceil(duration * self.settings.drive_rate - 1e-9) if servos else 1
+        added = weight(self.dynamics.state[:, 0]) if weight else None
+        for _ in range(steps):
+            h = duration / steps
+            self.effort = acting = (
+                servos.efforts(command, self.dynamics.state, h) if servos else command
+            )
+            if added is not None:
+                acting = (added + acting).tolist()
+            acting = self._acting(acting) if self._motors.schedule.active else acting
+            self.dynamics.advance(acting, h)
 
     def stand_still(self) -> None:
         """Let one sample period pass for the faults' schedule, but not for the physics."""

@@ -93,7 +93,7 @@ class Scenario:
             except ParameterError as error:
                 raise ParameterError(f"{node}: {error}") from None
         controller, plant, reference = (settings[node] for node in list(NODES)[:3])
-        for name in ("joints", "order", "lockstep"):
+        for name in ("joints", "order", "lockstep", "command_interface"):
             if len({getattr(each, name) for each in (controller, plant, reference)}) > 1:
                 raise ParameterError(f"controller, plant and reference disagree on {name}")
         if reference.horizon < controller.lookahead + 0.2:

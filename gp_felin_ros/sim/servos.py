@@ -1,0 +1,62 @@
+"""Drives that close a loop of their own, on the true state and at their own rate."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gp_felin_ros.arrays import Array
+from gp_felin_ros.configuration.settings import PlantSettings
+from gp_felin_ros.description import read_file
+from gp_felin_ros.errors import ParameterError
+
+
+class Servos:
+    """position    kp (q* − q) − kd v + ki ∫(q* − q)
+    velocity    kd (v* − v) + ki ∫(v* − v)
+    impedance   kp (q* − q) + kd (v* − v) + effort*
+
+    The first of the targets passes a first-order filter.
+    """
+
+    def __init__(self, settings: PlantSettings) -> None:
+        self._settings, self._kind = settings, settings.command_interface
+        needed = "drive_kd" if self._kind == "velocity" else "drive_kp"
+        if not getattr(settings, needed).all():
+            raise ParameterError(f"a simulated {self._kind} drive needs {needed} for each joint")
+        self.at_rest = (settings.initial_state[:, :1] * [1.0, 0.0, 0.0]).tolist()
+        """Each joint's position, velocity and effort."""
+        self._column = int(self._kind == "velocity")
+        self._target = np.array(self.at_rest)[:, self._column]
+        self._integral = np.zeros(len(self._target))
+
+    def efforts(self, targets: list[list[float]], state: Array, h: float) -> list[float]:
+        """For the next `h` seconds."""
+        settings, wanted, limit = (
+            self._settings,
+            np.array(targets),
+            self._settings.drive_effort_limit,
+        )
+        self._target += h / (settings.drive_filter + h) * (wanted[:, self._column] - self._target)
+        error = self._target - state[:, self._column]
+        self._integral = np.clip(self._integral + h * settings.drive_ki * error, -limit, limit)
+        if self._kind == "velocity":
+            effort = settings.drive_kd * error
+        else:
+            effort = settings.drive_kp * error - settings.drive_kd * state[:, 1]
+        if self._kind == "impedance":
+            effort += settings.drive_kd * wanted[:, 1] + wanted[:, 2]
+        return np.clip(effort + self._integral, -limit, limit).tolist()
+
+
+def stated_weight(settings: PlantSettings) -> Callable[[Array], Array] | None:
+    """The efforts that `drive_gravity` adds in a pose. They know no payload and no mass error."""
+    if not settings.drive_gravity:
+        return None
+    if not settings.mujoco_model:
+        raise ParameterError("drive_gravity needs mujoco_model: f and g have no bodies")
+    from gp_felin_ros.control.joint.model.rigid_body import Links
+
+    description = read_file(settings.mujoco_model, settings.xacro_args)
+    gravity = description.gravity if settings.gravity is None else settings.gravity
+    links = Links(description, settings.joints, gravity)
+    return lambda position: links.effort(np.outer(position, [1.0, 0.0, 0.0]))
