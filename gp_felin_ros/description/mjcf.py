@@ -87,7 +87,18 @@ def _with_drive(joint: Joint, model: Any, number: int) -> Joint:
         spring=(float(own.stiffness[0]), float(own.qpos_spring[0])),
         passive=bool(on_joints.any()) and not len(motors),
         home=float(model.key_qpos[0, own.qposadr[0]]) if model.nkey else None,
+        servo=_servo([model.actuator(motor) for motor in motors]),
     )
+
+
+def _servo(motors: list[Any]) -> tuple[float, float] | None:
+    """A position actuator's force is kp (control − length) − kv · its rate; a gear counts twice."""
+    affine = int(mujoco.mjtBias.mjBIAS_AFFINE)
+    biased = [motor for motor in motors if motor.biastype[0] == affine]
+    kp, kd = (
+        -sum(float(motor.biasprm[term] * motor.gear[0] ** 2) for motor in biased) for term in (1, 2)
+    )
+    return (kp, max(kd, 0.0) + 0.0) if kp > 0.0 else None
 
 
 def _most_effort(motor: Any) -> float:

@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.description.hardware import Hardware
 from gp_felin_ros.errors import InputError
 
 Vector = tuple[float, ...]
@@ -56,6 +57,8 @@ class Joint(NamedTuple):
     """Stiffness, and the position at rest."""
     passive: bool = False
     home: float | None = None
+    servo: tuple[float, float] | None = None
+    """kp and kd of its position actuators, at the joint."""
 
 
 @dataclass
@@ -70,6 +73,8 @@ class Description:
     gravity: Vector = STANDARD_GRAVITY
     notes: list[str] = field(default_factory=list)
     """Where it was not taken at its word."""
+    hardware: dict[str, Hardware] = field(default_factory=dict)
+    """Of the joints that a <ros2_control> tag lists."""
 
     def __post_init__(self) -> None:
         self._above = {joint.child: name for name, joint in self.joints.items()}

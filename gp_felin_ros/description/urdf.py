@@ -1,10 +1,11 @@
-"""A URDF's links and joints. Meshes, plugins and transmissions are never looked at."""
+"""A URDF's links and joints. Meshes and transmissions are never looked at."""
 
 import math
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from gp_felin_ros.description.hardware import hardware_of
 from gp_felin_ros.description.tree import ZERO, Description, Joint, Link, Mimic, Vector
 from gp_felin_ros.errors import InputError
 
@@ -31,7 +32,7 @@ def from_urdf(root: Element, source: str) -> Description:
             raise InputError(f"{element.tag} {name!r}: {error}") from None
     if not links:
         raise InputError("it has no links; if it only defines macros, give the file that uses them")
-    return Description(source, "URDF", links, joints, notes=notes)
+    return Description(source, "URDF", links, joints, notes=notes, hardware=hardware_of(root))
 
 
 def _link(inertial: Element | None) -> Link:
