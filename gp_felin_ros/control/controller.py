@@ -16,6 +16,9 @@ from gp_felin_ros.control import model_file
 from gp_felin_ros.control.event import Event
 from gp_felin_ros.control.feedback import PlainFeedback
 from gp_felin_ros.control.joint.controller import JointController
+from gp_felin_ros.control.joint.drives.controller import DriveController
+from gp_felin_ros.control.joint.drives.governor import Governor
+from gp_felin_ros.control.joint.drives.model import DriveModel
 from gp_felin_ros.control.joint.feedback.loop import ObserverLoop
 from gp_felin_ros.control.joint.safety.protection import Protection
 from gp_felin_ros.control.law import TrackingLaw
@@ -33,8 +36,8 @@ _GAP = 5.0  # sample periods without a state that break a derivative's window
 class Controller:
     """Makes joints track a reference, and learns their dynamics while it runs.
 
-    It checks and times each sample, and hands it to the controller that `model` picks: the one for
-    real joints, or the paper's. The paper's models have hyperparameter fits. These run inside
+    It checks and times each sample, and hands it to the controller that `model` picks: one for
+    real joints, by `command_interface`, or the paper's. The paper's models have hyperparameter fits. These run inside
     `step`, which makes runs repeatable and a few steps slow. In a real-time loop pass an
     `executor`, best one with a process of its own, to run them beside.
     """
@@ -46,9 +49,12 @@ class Controller:
             settings = completed(settings)
         self.settings, self._shape = settings, (len(settings.joints), settings.order)
         self._stop = Stop(settings, settings.reach)
-        self.protection: Protection | None = None
+        self.protection: Protection | Governor | None = None
         self._scheme: Scheme
-        if settings.model == "joint":
+        if settings.command_interface != "effort":
+            self._scheme = drives = DriveController(settings, self._stop)
+            self.protection = drives.safety
+        elif settings.model == "joint":
             self._scheme = joints = JointController(settings, self._stop)
             self.protection = joints.safety if isinstance(joints.safety, Protection) else None
         else:
@@ -137,7 +143,7 @@ class Controller:
         if not guided and not self.guided:
             return
         if not (isinstance(joints, JointController) and self.protection and settings.law == "gp"):
-            raise InputError("hand guiding needs law gp, model joint and order 2")
+            raise InputError("hand guiding needs efforts, law gp, model joint and order 2")
         if guided and (self.fault or self._t is None or not settings.apply_model):
             cause = self.fault or (
                 "apply_model is off" if self._t is not None else "it has had no state"
@@ -159,6 +165,18 @@ class Controller:
         from it. With `ease`, those that press on something let go, unless it is a grip.
         """
         return self.protection.halt(reference, ease) if self.protection else reference
+
+    def fallback_targets(self) -> Array | None:
+        """`Step.targets` for whenever control stops. None if nothing safe is known: send nothing."""
+        if not isinstance(self._scheme, DriveController):
+            return effort_targets(self.settings.fallback_effort)
+        targets, command = self._scheme.targets.fallback()
+        return targets if _sane(command) else None
+
+    def observe(self, x: ArrayLike) -> None:
+        """Take a state while it is not stepped, so that the fallback holds where the joints are."""
+        if isinstance(self._scheme, DriveController) and _sane(state := self._state(x)):
+            self._scheme.targets.observe(state[:, 0])
 
     def trip(self, reason: str) -> Step:
         """Latch a fault that leaves nothing but the fallback effort."""
@@ -208,6 +226,8 @@ class Controller:
         `x` has shape (joints, order), and `acceleration` is each joint's ẋₙ. The nominal model is
         included, and the observer left out.
         """
+        if isinstance(self.model, DriveModel):
+            raise InputError("inverse_dynamics needs command_interface: effort")
         state, derivative = self._state(x), self._per_joint("acceleration", acceleration)
         motion = np.column_stack([state, derivative])
         if not _sane(motion):
@@ -320,9 +340,10 @@ class Controller:
         return self._fall_back(reason)
 
     def _fall_back(self, reason: str) -> Step:
-        self._command = self.settings.fallback_effort
-        step = self._last._replace(command=self._command.copy(), event=False, fault=reason)
+        command = self.settings.fallback_effort.copy()
+        step = self._last._replace(command=command, event=False, fault=reason)
         self._scheme.fall_back(step)
+        self._last, self._command = step, command.copy()
         return step
 
 

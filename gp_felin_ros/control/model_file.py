@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.joint.drives.model import DriveModel
 from gp_felin_ros.control.joint.feedback import saved_loop
 from gp_felin_ros.control.joint.model import storage
-from gp_felin_ros.control.joint.model.process import JointModel, JointProcess
+from gp_felin_ros.control.joint.model.process import Example, JointModel, JointProcess
 from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.files import open_text, resolve, write_atomically
@@ -22,6 +23,8 @@ from gp_felin_ros.gp.posterior import GaussianProcess
 FORMAT = "gp_felin_ros model"
 VERSION = 3
 """Of real-joint models. The paper's models have version 1."""
+DRIVE_VERSION = 4
+"""Of the models of position, velocity and impedance drives."""
 _MOST_BYTES = 64 << 20
 _MOST_POINTS = 5000
 
@@ -53,6 +56,13 @@ def describe(
     if isinstance(kernel, Compound):
         document |= {"gain_std": kernel.gain_std, "gain_lengthscales": _lengths(kernel.gain)}
     return document | {"inputs": gp.inputs, "targets": gp.targets}
+
+
+def describe_drive(settings: ControllerSettings, gp: JointProcess) -> Document:
+    """Of a drive with a loop of its own."""
+    document = {"format": FORMAT, "version": DRIVE_VERSION, **_meaning(settings, DRIVE_VERSION)}
+    points = {"inputs": gp.inputs, "targets": gp.targets, "noise_std": gp.noise_std}
+    return document | {"weights": gp.own} | points
 
 
 def dumps(document: Document) -> str:
@@ -90,6 +100,21 @@ def load_joint(
         return storage.restore(model, numbers, "rotors" in document, version), loop
 
 
+def load_drive(path: Path, settings: ControllerSettings, model: DriveModel) -> JointProcess:
+    """The saved mean, with the variance that the saved points leave."""
+    with _opened(path, settings) as document, _reading(document) as numbers:
+        gp, joints = model.prior(), len(settings.joints)
+        targets = numbers("targets", (-1, joints))
+        inputs = numbers("inputs", (len(targets), gp.inputs.shape[1]))
+        for row, target, noise in zip(inputs, targets, numbers("noise_std", targets.shape, 1e-9)):
+            motion = np.column_stack([row[:-joints].reshape(joints, -1), row[-joints:]])
+            features = model.features(motion)
+            gp.std = np.sqrt(gp.condition(gp.forecast(features), target, noise**2))
+            gp.hold(Example(features, target, motion), noise)
+        gp.own = numbers("weights", gp.own.shape)
+        return gp
+
+
 def load_paper(path: Path, settings: ControllerSettings, like: Hyperparameters) -> GaussianProcess:
     with _opened(path, settings) as document:
         gp = rebuild(document)
@@ -105,6 +130,11 @@ def _opened(path: Path, settings: ControllerSettings) -> Iterator[Document]:
         text = stream.read()
     try:
         document = parse(text)
+        kind = document.get("command_interface", "effort")
+        if kind != settings.command_interface:
+            raise InputError(
+                f"it is for command_interface {kind!r}, not {settings.command_interface!r}"
+            )
         unset = {"gravity": None, "rotor_inertia": None}
         portable = ("inertia", "rotor_inertia") if "rotors" in document else ()
         for key, wanted in (unset | _meaning(settings, document["version"])).items():
@@ -124,6 +154,7 @@ def parse(text: str) -> Document:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"it is not a {FORMAT}")
     version, newest = document.get("version"), VERSION if document.get("model") == "joint" else 1
+    newest = DRIVE_VERSION if "command_interface" in document else newest
     if version not in range(1, newest + 1):
         raise InputError(f"it has version {version!r}, and this release reads up to {newest}")
     return document
@@ -177,6 +208,7 @@ def _reading(document: Document) -> Iterator[Callable[..., Array]]:
 
 def _meaning(settings: ControllerSettings, version: int) -> Document:
     """The settings that the targets are relative to: under others they would be wrong."""
+    gains = ("drive_kp", "drive_kd") if settings.command_interface == "impedance" else ()
     return {
         "joints": list(settings.joints),
         "order": settings.order,
@@ -185,10 +217,11 @@ def _meaning(settings: ControllerSettings, version: int) -> Document:
         "negative_g": settings.negative_g.tolist(),
         "g": settings.g,
         "urdf": "robot_description" if settings.robot_description else Path(settings.urdf).name,
+        **({"command_interface": settings.command_interface} if version >= DRIVE_VERSION else {}),
         **({"periods": settings.periods[:, 0].tolist()} if version > 1 else {}),
         **{
             name: value.tolist()
-            for name in ("gravity", "rotor_inertia")
+            for name in ("gravity", "rotor_inertia", *gains)
             if (value := getattr(settings, name)) is not None
         },
     }

@@ -9,8 +9,6 @@ from gp_felin_ros.arrays import Array
 from gp_felin_ros.control import model_file
 from gp_felin_ros.control.event import Event
 from gp_felin_ros.control.feedback import Feedback, PlainFeedback
-from gp_felin_ros.control.joint.drives import Drive
-from gp_felin_ros.control.joint.drives.effort import EffortDrive
 from gp_felin_ros.control.joint.feedback import saved_loop
 from gp_felin_ros.control.joint.feedback.loop import ObserverLoop
 from gp_felin_ros.control.joint.hand_guide import HandGuide
@@ -22,7 +20,7 @@ from gp_felin_ros.control.law import Tracking
 from gp_felin_ros.control.limits import NOT_FINITE, Limits
 from gp_felin_ros.control.scheme import Cycle
 from gp_felin_ros.control.settings import ControllerSettings
-from gp_felin_ros.control.step import Efforts, LoopSignals, Step, Tuning
+from gp_felin_ros.control.step import Efforts, LoopSignals, Step, Tuning, effort_targets
 from gp_felin_ros.control.stop import Stop
 
 
@@ -39,7 +37,6 @@ class JointController:
         self.feedback: Feedback = self.loop if settings.observes else PlainFeedback(settings)
         self.safety = Protection(settings) if settings.order == 2 else Unguarded()
         self._forward = FeedForward(settings, self.loop)
-        self._drive: Drive = EffortDrive()
         self._guide: HandGuide | None = None
         self.guided = False
         """Whether the joints float, in place of following the reference."""
@@ -96,7 +93,7 @@ class JointController:
 
         if cycle.send:
             cycle.send(command)
-        targets = self._drive.targets(ahead, command)
+        targets = effort_targets(command)
 
         feedback.sent(command if known is None else command - known, command - modelled)
         reason = safety.judge(cycle, tracking, command, error)
@@ -138,7 +135,7 @@ class JointController:
         )
         step.loop = LoopSignals(zeros, zeros, loop.delay, loop.sensors.lag, learner.r_floor)
         step.loop.tuning = Tuning(zeros, zeros, zeros, zeros)
-        step.targets = self._drive.targets(np.column_stack([state, zeros]), command)
+        step.targets = effort_targets(command)
         step.troubles = self.safety.troubles
         return step
 
@@ -217,7 +214,7 @@ class JointController:
         self.loop.history.sent(step.command)
         if self._guide:  # a fall is no part of the led path, and switching off must clear no fault
             self.guided, step.loop = self.guided and not self._stop.fault, None
-        step.targets, step.troubles = self._drive.fallback(step.command), self.safety.troubles
+        step.targets, step.troubles = effort_targets(step.command), self.safety.troubles
 
     def configure(self, settings: ControllerSettings) -> None:
         self.settings = settings

@@ -74,7 +74,7 @@ class JointFeatures:
         self.inertia = self._add((settings.gain_std or 0.7) * coupling * present).start
 
         gravity, (rates, spectrum) = (
-            _gravity_waves(count, settings.described),
+            gravity_waves(count, settings.described),
             _harmonics(settings),
         )
         angles = np.abs(gravity).sum(axis=2)
@@ -205,7 +205,7 @@ def _losses(settings: ControllerSettings) -> Array:
     return np.maximum(stated / settings.inertia, 0.0)[..., None]
 
 
-def _gravity_waves(count: int, has_urdf: bool) -> Array:
+def gravity_waves(count: int, has_urdf: bool) -> Array:
     """Integer combinations of the angles, shape (joints, waves, joints).
 
     Gravity on a chain of hinges is a sum of such waves. These are the ones of up to three

@@ -1,0 +1,148 @@
+"""Keeps the promises of docs/contact.md on a drive that does its own pressing."""
+
+import numpy as np
+
+from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.detours import Offset
+from gp_felin_ros.control.joint.safety.consistency import Consistency
+from gp_felin_ros.control.joint.safety.troubles import Trouble
+from gp_felin_ros.control.scheme import Cycle
+from gp_felin_ros.control.settings import ControllerSettings
+
+VELOCITY_SPAN = 0.1
+"""Seconds: a velocity's correction counts as the distance that it makes in so long."""
+
+_PRESSING = 0.4  # of `correction_limit`, where no stiffness turns `contact_effort` into a distance
+_SLOWEST = 0.3  # s that a drive may trail by while it moves
+_SMOOTHING, _CONFIRMED, _OVER = 0.04, 0.1, 0.5  # s: of the speed; at the bound; free again
+_STILL = 0.05  # rad/s or m/s
+_SIDES = np.array([[-1.0], [1.0]])
+
+
+class Governor:
+    """A drive presses in proportion to how far its target is ahead of the joint. So the target may
+    lead the furthest place that the joint has reached by a bounded distance, and no more. It does
+    not follow a joint that is driven back, so the drive's whole stiffness bears a load.
+
+    Each sample: `steer`, then `bound`. Arrays of shape (2, joints) are for backward and forward.
+    """
+
+    def __init__(self, settings: ControllerSettings) -> None:
+        self.consistency, self._gives_up = (
+            Consistency(settings),
+            settings.command_interface == "velocity",
+        )
+        self.configure(settings)
+        self.restart()
+
+    def configure(self, settings: ControllerSettings) -> None:
+        self._settings, self._lead = settings, _PRESSING * settings.correction_limit
+        if settings.command_interface == "impedance" and settings.drive_kp is not None:
+            stated = settings.most_press / settings.drive_kp
+            self._lead = np.where(np.isfinite(stated), stated, self._lead)
+
+    def restart(self) -> None:
+        self.consistency.restart()
+        zeros = np.zeros(len(self._lead))
+        self._offset = Offset(self._settings.blend_time, self._settings.velocity_limit)
+        self._furthest = np.full((2, len(zeros)), -np.inf)
+        self._position, self._error, self._speed = zeros * np.nan, zeros, zeros
+        self.side, self._bound_for, self._free_for = zeros, zeros, zeros + np.inf
+        """The direction in which each target is at its bound; 0 if it is not."""
+        self.grips, self._gave_way, self.eased = zeros > 0.0, zeros > 0.0, zeros > 0.0
+        """`eased` marks the joints whose trim is to let go. The reader clears it."""
+        self.waiting: list[int] = []
+        self.held: list[int] = []
+        self.overpowered: list[int] = []
+
+    @property
+    def touching(self) -> list[int]:
+        return np.flatnonzero(self._free_for < _OVER).tolist()
+
+    @property
+    def short(self) -> list[int]:
+        """The joints that are clearly off their plan, while the trim still works on them."""
+        return np.flatnonzero(np.abs(self._error) > 2.0 * self.clear).tolist()
+
+    @property
+    def clear(self) -> Array:
+        return np.array([reading.clear for reading in self.consistency.readings])
+
+    def steer(self, cycle: Cycle, error: Array) -> tuple[Array, Array]:
+        """The references to go by, now and ahead. `error` is of the position, against the plan."""
+        now, position, offset = cycle.elapsed, cycle.desired[:, 0] + error, self._offset
+        jumps = np.array([reading.jump for reading in self.consistency.readings])
+        moved = np.nan_to_num(position - self._position) - jumps
+        self._speed = self._speed + (moved - cycle.interval * self._speed) / (
+            _SMOOTHING + cycle.interval
+        )
+        self._position, self._error = position, error
+        for joint in np.flatnonzero(jumps).tolist():
+            offset.put(now, joint, error[joint], 0.0)
+            self._furthest[:, joint] = -np.inf
+        desired, ahead = cycle.desired, cycle.ahead
+        if now < offset.end:
+            desired, ahead = desired + offset(now), ahead + offset(now + cycle.lead)
+        reached = np.minimum(self._furthest, _SIDES * desired[:, 0])
+        self._furthest = np.maximum(reached, _SIDES * position)
+        efforts = 0.0 if cycle.feedforward is None else _SIDES * cycle.feedforward
+        self._gripping = np.broadcast_to(efforts > 0.0, self._furthest.shape)
+        lead = np.where(self._gripping, 2.0 * self.clear, self._lead)
+        self._edges = self._furthest + lead + _SLOWEST * np.maximum(_SIDES * self._speed, 0.0)
+        for way, joint in np.argwhere(_SIDES * desired[:, 0] > self._edges).tolist():
+            edge, planned = _SIDES[way, 0] * self._edges[way, joint], cycle.desired[joint]
+            offset.put(now, joint, edge - planned[0], -planned[1])
+            desired, ahead = desired.copy(), ahead.copy()
+            desired[joint] = ahead[joint] = edge, 0.0, 0.0
+        return desired, ahead
+
+    def bound(self, cycle: Cycle, aim: Array) -> Array:
+        """The nearest to `aim` that is allowed. That is the target, less what bears the load."""
+        beyond = _SIDES * aim >= self._edges - 1e-9
+        self.side = beyond[1] - 1.0 * beyond[0]
+        if not (self.side.any() or self.waiting or self._free_for.min() < _OVER):
+            self._gave_way &= np.abs(self._error) > self.clear
+            self._bound_for = self.side
+            return aim
+        stalled = (self.side != 0.0) & (self.side * self._speed < _STILL)
+        self._bound_for = (self._bound_for + cycle.interval) * stalled
+        waiting = self._bound_for > _CONFIRMED
+        self._free_for = (self._free_for + cycle.interval).clip(max=_OVER) * ~waiting
+        self.grips = waiting & (beyond & self._gripping).any(axis=0)
+        self.waiting, self.held = (
+            np.flatnonzero(each).tolist() for each in (waiting, waiting & ~self.grips)
+        )
+        far = (self._lost > self._settings.correction_limit) & (np.abs(self._speed) < _STILL)
+        self.overpowered = np.flatnonzero(
+            waiting & (self._gives_up | far & ~self._gave_way)
+        ).tolist()
+        for joint in self.held:
+            self.consistency.note(Trouble.HELD, joint)
+        return np.clip(aim, -self._edges[0], self._edges[1])
+
+    def halt(self, reference: Array, ease: bool) -> Array:
+        """`reference`, with each joint that has come away from it put where it got furthest."""
+        halted, now = reference + self._offset(self.consistency.now), self.consistency.now
+        for joint in self.touching:
+            side, position = np.sign(-self._error[joint]), self._position[joint]
+            if joint in self.overpowered:
+                # Only once: if it then sinks further, it was a load.
+                self._gave_way[joint], self._furthest[:, joint] = True, -np.inf
+            else:
+                position += side * self._lost[joint]
+            if joint not in self.overpowered and (self.grips[joint] or not ease):
+                position += side * 3.0 * self.clear[joint]
+            else:
+                self.eased[joint] = (
+                    joint in self.overpowered or self._lost[joint] < self.clear[joint]
+                )
+            halted[joint] = position, 0.0, 0.0
+        for joint in range(len(halted)):
+            self._offset.put(now - 1e3, joint, 0.0, 0.0)
+        return halted
+
+    @property
+    def _lost(self) -> Array:
+        """The ground that each joint has lost, on the side where its plan is."""
+        behind = self._furthest - _SIDES * self._position
+        return np.where(self._error < 0.0, behind[1], behind[0])
