@@ -254,11 +254,14 @@ def step_time_plates(recording: Recording) -> Iterator[Plate]:
 
 
 def comparison_plates(recordings: Sequence[Recording]) -> Iterator[Plate]:
-    for name, signal, caption in (
+    wanted = [
         ("error", "error", "Size of the position error."),
         ("tracking", "position", "Position."),
-        ("effort", "command", "Effort."),
-    ):
+    ]
+    if len({each.interface for each in recordings}) == 1:  # else the commands share no axis
+        name = "effort" if recordings[0].interface == "effort" else "command"
+        wanted.append((name, "command", f"{recordings[0].command_name.capitalize()}."))
+    for name, signal, caption in wanted:
         joints = list(dict.fromkeys(j for r in recordings if r.has(signal) for j in r.joints))
         if not joints:
             continue
@@ -272,6 +275,7 @@ def comparison_plates(recordings: Sequence[Recording]) -> Iterator[Plate]:
             units = recordings[0].units(joint)
             unit = f" ({units.effort if name == 'effort' else units.position})"
             label = name.replace("tracking", "position") + unit * recordings[0].real_joints
+            label = recordings[0].command_label(joint) if name == "command" else label
             axes.set(xlabel="time (s)", ylabel=label)
             if name == "error":
                 key = f"{joint}/error"

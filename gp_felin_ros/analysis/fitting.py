@@ -52,7 +52,11 @@ class Fit(NamedTuple):
 
 def fit_recording(recording: Recording, given: Mapping[str, Any]) -> Fit:
     """The model is fitted on the whole log; its scores come from fits on parts."""
-    asked, sources = _asked(recording, given)
+    if recording.interface != "effort":
+        raise InputError(f"{recording.name} holds the targets of {recording.interface} drives")
+    asked, sources = asked_settings(
+        recording, given, [] if "joints" in given else _fittable(recording)
+    )
     log = Log.of(recording, sources)
     _check(asked, recording, sources, log)
     unlisted = set(recording.joints) - set(sources)
@@ -77,15 +81,22 @@ def verdict(result: Fit) -> list[str]:
     return describe_fit(result.settings, result.log, result.estimates, result.last, result.first)
 
 
-def _asked(recording: Recording, given: Mapping[str, Any]) -> tuple[ControllerSettings, list[str]]:
-    """The settings so far, and the recording's names of their joints."""
+def asked_settings(
+    recording: Recording, given: Mapping[str, Any], wanted: list[str], also: tuple[str, ...] = ()
+) -> tuple[ControllerSettings, list[str]]:
+    """The settings so far, and the recording's names of their joints.
+
+    Those are `wanted` unless `given` names some. A run hands on the per-joint settings `also`.
+    """
     recorded = recording.parameters.get("controller", {})
     if "joints" in given:
         wanted = list(ControllerSettings.parse({"joints": given["joints"]}).joints)
-    else:
-        wanted = _fittable(recording)
     keys = _SHAPING + _PER_JOINT * (wanted == recording.joints)
     kept = {key: recorded[key] for key in keys if key in recorded}
+    if also and set(wanted) <= set(recording.joints):
+        own = {key: [recording.setting(key, joint) for joint in wanted] for key in also}
+        kept |= {key: values for key, values in own.items() if None not in values}
+        kept |= {key: recorded[key] for key in ("command_delay",) if key in recorded}
     if "urdf" in given or "robot_description" in given:
         kept = {
             key: value for key, value in kept.items() if key not in ("urdf", "robot_description")
@@ -116,7 +127,7 @@ def _fittable(recording: Recording) -> list[str]:
         joint
         for joint in recording.joints
         if f"{joint}/command" in recording
-        and _moves(recording[f"{joint}/position"].values)
+        and moves(recording[f"{joint}/position"].values)
         and np.ptp(np.nan_to_num(recording[f"{joint}/command"].values))
     ]
     if able and (left := [joint for joint in recording.joints if joint not in able]):
@@ -124,7 +135,7 @@ def _fittable(recording: Recording) -> list[str]:
     return able or recording.joints
 
 
-def _moves(position: Array) -> bool:
+def moves(position: Array) -> bool:
     position = position[np.isfinite(position)]
     return len(position) > 5 and np.ptp(position) > max(_LEAST_TRAVEL, 10.0 * white_noise(position))
 
@@ -133,7 +144,7 @@ def _check(asked: ControllerSettings, recording: Recording, sources: list[str], 
     for name, source, effort, position in zip(
         asked.joints, sources, log.efforts.T, log.states[:, :, 0].T
     ):
-        if not _moves(position):
+        if not moves(position):
             raise InputError(
                 f"{name} does not move: it travels {np.ptp(position):.2g}, so nothing can be fitted"
             )

@@ -63,7 +63,11 @@ class Log(NamedTuple):
         states = np.empty((len(time), len(joints), 2))
         for index, joint in enumerate(joints):
             if f"{joint}/command" not in recording:
-                raise InputError(f"{recording.name} holds no effort of {joint}, and a fit needs it")
+                hint = ". If its drives take positions, pass --interface position"
+                raise InputError(
+                    f"{recording.name} holds no effort of {joint}, and a fit needs it"
+                    + hint * recording.has("desired")
+                )
             states[:, index, 0] = position = column(joint, "position")
             given = f"{joint}/velocity" in recording and column(joint, "velocity").any()
             states[:, index, 1] = (

@@ -1,9 +1,11 @@
 """The figures of a report on real joints. Each is drawn only if the recording has what it needs."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
+from gp_felin_ros.analysis import drive_figures
 from gp_felin_ros.analysis.figures import (
     BLUE,
     GREEN,
@@ -20,6 +22,8 @@ from gp_felin_ros.analysis.figures import (
     step_time_plates,
 )
 from gp_felin_ros.recordings.recording import Recording, Series
+
+_TRACKING = ("tracking", "position", draw_tracking, "Position.")
 
 
 def _scaled(series: Series, factor: float) -> Series:
@@ -102,14 +106,24 @@ def draw_velocity(axes: Axes, recording: Recording, joint: str) -> None:
 
 
 def plates(recording: Recording) -> Iterator[Plate]:
-    wanted = [
-        ("error", "error", draw_error, "Position minus reference."),
-        ("effort", "command", draw_effort, "Effort, against its limit where that is known."),
-    ]
+    wanted: list[tuple[Any, ...]] = [("error", "error", draw_error, "Position minus reference.")]
+    if recording.interface == "effort":
+        wanted += _effort_plates(recording)
+    else:
+        wanted += [*drive_figures.wanted(recording), _TRACKING]
+    if recording.has("margin"):
+        caption = "How far the measured loop is from instability: 0 is unstable, and 0.4 is safe."
+        wanted.append(("margin", "margin", draw_margin, caption))
+    yield from per_joint_plates(recording, wanted)
+    yield from step_time_plates(recording)
+
+
+def _effort_plates(recording: Recording) -> list[tuple[Any, ...]]:
+    wanted = [("effort", "command", draw_effort, "Effort, against its limit where that is known.")]
     if recording.has("feedback_effort"):
         caption = "What the effort is made of. As the model learns, the observer's part shrinks."
         wanted.append(("effort_shares", "feedback_effort", draw_shares, caption))
-    wanted.append(("tracking", "position", draw_tracking, "Position."))
+    wanted.append(_TRACKING)
     if len(recording.event_times) and recording.has("g_hat"):
         caption = "The model's uncertainty. It takes a point (an event) when that grows too large."
         wanted.append(("learning", "sigma", draw_learning, caption))
@@ -118,8 +132,4 @@ def plates(recording: Recording) -> Iterator[Plate]:
         wanted.append(("bandwidth", "observer_bandwidth", draw_bandwidth, caption))
     else:
         wanted.append(("velocity", "velocity", draw_velocity, "Velocity."))
-    if recording.has("margin"):
-        caption = "How far the measured loop is from instability: 0 is unstable, and 0.4 is safe."
-        wanted.append(("margin", "margin", draw_margin, caption))
-    yield from per_joint_plates(recording, wanted)
-    yield from step_time_plates(recording)
+    return wanted

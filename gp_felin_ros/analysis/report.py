@@ -21,6 +21,8 @@ _JOINT_COLUMNS = {
     "final_error_bound": "final bound",
     "peak_effort": "peak effort",
     "effort_limit": "effort limit",
+    "peak_correction": "peak correction",
+    "passed_through_final_rms_error": "final RMS error, passed through",
 }
 _FEEDBACK_COLUMNS = {
     "last_kp": "final kp (1/s²)",
@@ -29,12 +31,22 @@ _FEEDBACK_COLUMNS = {
     "last_delay": "delay (s)",
     "last_margin": "modulus margin",
 }
+_TRIM_COLUMNS = {
+    "last_kd": "final proportional gain",
+    "last_kp": "final integral gain",
+    "last_delay": "lag with delay (s)",
+    "last_margin": "modulus margin",
+}
+BASELINE = "passed_through"
+"""The folder, in a run's, of the same run with the plan passed through."""
 
 
 def _cell(recording: Recording, joint: str, key: str, value: float | None) -> str:
     if value is None or not recording.real_joints:
         return cell(value)
     units = recording.units(joint)
+    if key == "peak_correction":
+        return f"{cell(1e3 * value)}\u00a0m{recording.correction_unit(joint)}"
     if "error" in key:
         return f"{1e3 * value:,.{3 if value < 0.1 else 4}g}\u00a0m{units.position}"
     return f"{cell(value)}\u00a0{units.effort if 'effort' in key else units.position}"
@@ -48,12 +60,16 @@ def open_recording(
         raise InputError(f"{path}: no such file or folder")
     if path.name == "metadata.yaml":
         path = path.parent
+    baseline = path / BASELINE / "bag"
     if (path / "bag").is_dir():
         path = path / "bag"
     if is_bag(path):
         if columns or rate:
             raise InputError(f"--columns and --rate are for CSV logs, and {path} is a bag")
-        return read_bag(path, namespace)
+        recording = read_bag(path, namespace)
+        if baseline.is_dir():
+            recording.baseline = read_bag(baseline)
+        return recording
     return read_csv(path, columns, rate)
 
 
@@ -66,10 +82,12 @@ def write_report(recording: Recording, out: Path, figure_format: str | None = No
     rows = [[j, *(_cell(recording, j, key, joints[j].get(key)) for key in keys)] for j in joints]
     for row, (joint, facts) in zip(rows, joints.items()):
         row.append(_cell(recording, joint, "travel", facts["position_max"] - facts["position_min"]))
-    page.table(["joint", *(_JOINT_COLUMNS[key] for key in keys), "travel"], rows)
+    fed = {"peak_effort": "peak feed-forward"} if recording.interface == "impedance" else {}
+    page.table(["joint", *((_JOINT_COLUMNS | fed)[key] for key in keys), "travel"], rows)
     if any("last_margin" in facts for facts in joints.values()):
-        rows = [[j, *(cell(joints[j].get(key)) for key in _FEEDBACK_COLUMNS)] for j in joints]
-        page.table(["joint", *_FEEDBACK_COLUMNS.values()], rows)
+        titles = _FEEDBACK_COLUMNS if recording.interface == "effort" else _TRIM_COLUMNS
+        rows = [[j, *(cell(joints[j].get(key)) for key in titles)] for j in joints]
+        page.table(["joint", *titles.values()], rows)
     drawn = (joint_figures if recording.real_joints else figures).plates(recording)
     _add_plates(page, drawn, out, figure_format)
     page.heading("How it was read")
@@ -100,7 +118,7 @@ def write_comparison(
         )
     page = Page("Comparison")
     page.verdict([*lines, *(note for recording in recordings for note in recording.notes)])
-    keys = list(_JOINT_COLUMNS)[:5]
+    keys = list(_JOINT_COLUMNS)[: 5 if all(r.interface == "effort" for r in recordings) else 4]
     page.table(
         ["recording", "events", "points", *(_JOINT_COLUMNS[key] for key in keys)],
         [

@@ -49,7 +49,14 @@ def summarise(recording: Recording) -> Summary:
             sorted({recording.units(j).position for j in recording.joints}, reverse=True)
         )
     since = (1.0 - FINAL_SHARE) * duration
+    if recording.interface != "effort":
+        summary["command_interface"] = recording.interface
     summary["joints"] = {joint: _joint(recording, joint, since) for joint in recording.joints}
+    if baseline := recording.baseline:
+        for joint in set(recording.joints) & set(baseline.joints):
+            passed = _joint(baseline, joint, since)
+            for key in ("rms_error", "final_rms_error"):
+                summary["joints"][joint][f"passed_through_{key}"] = passed.get(key)
     return summary | ({"event_times": events.tolist()} if summary["events"] is not None else {})
 
 
@@ -71,7 +78,9 @@ def _troubles(recording: Recording) -> list[Summary]:
 def _joint(recording: Recording, joint: str, since: float) -> Summary:
     position = recording[f"{joint}/position"].values
     facts: Summary = {"position_min": _of(np.min, position), "position_max": _of(np.max, position)}
-    if f"{joint}/command" in recording:
+    if correction := recording.correction(joint):
+        facts["peak_correction"] = _of(np.max, np.abs(correction.values))
+    elif f"{joint}/command" in recording and recording.interface in ("effort", "impedance"):
         facts["peak_effort"] = _of(np.max, np.abs(recording[f"{joint}/command"].values))
         if limit := recording.setting("effort_limit", joint):
             facts["effort_limit"] = limit
@@ -124,6 +133,9 @@ def verdict(summary: Summary) -> list[str]:
         f"{_judgement(summary)} Position error in the last fifth: {_length(summary, final)} RMS, "
         f"at most {_length(summary, overall(summary, 'final_peak_error'))} ({extent})."
     ]
+    if passed := overall(summary, "passed_through_final_rms_error"):
+        ratio = f": {float(f'{passed / final:.2g}'):g} times as much" if final else ""
+        lines.append(f"With the plan passed through, it was {_length(summary, passed)}{ratio}.")
     if summary["events"] is None:
         return lines
     late = summary["events_in_second_half"]

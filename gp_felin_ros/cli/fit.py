@@ -1,7 +1,10 @@
 """gp-felin fit: a model from a recording, and the settings to use it with."""
 
 import argparse
+from pathlib import Path
+from typing import Any
 
+from gp_felin_ros.analysis.drive_fitting import fit_drives
 from gp_felin_ros.analysis.fitting import fit_recording, verdict
 from gp_felin_ros.analysis.report import open_recording
 from gp_felin_ros.configuration.parameter_file import parameters_yaml
@@ -9,6 +12,8 @@ from gp_felin_ros.configuration.system import parse_assignment
 from gp_felin_ros.control import model_file
 from gp_felin_ros.control.settings import ROBOT_SETTINGS
 from gp_felin_ros.errors import InputError
+from gp_felin_ros.parameters import SystemSettings
+from gp_felin_ros.recordings.recording import Recording
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -18,7 +23,14 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.recording, arguments.namespace, arguments.columns, arguments.rate
     )
     print(*recording.reading, sep="\n")
-    result = fit_recording(recording, dict(map(parse_assignment, arguments.parameters)))
+    given = dict(map(parse_assignment, arguments.parameters))
+    asked = arguments.interface or given.get("command_interface", recording.interface)
+    interface = SystemSettings.parse({"joints": ["any"], "command_interface": asked})
+    if recording.interface not in ("effort", interface.command_interface):
+        raise InputError(f"the run had command_interface {recording.interface}, not {asked}")
+    if interface.command_interface != "effort":
+        return _fit_drives(recording, given | {"command_interface": asked}, arguments.out)
+    result = fit_recording(recording, given)
     model_file.save(arguments.out, result.document())
     print(*recording.notes, *verdict(result), sep="\n")
     settings = {"k_c": "auto", "lambda": "auto"} | result.settings.portable()
@@ -32,5 +44,17 @@ def run(arguments: argparse.Namespace) -> int:
             "These settings lack the inertia, which must come from another log or a data sheet:"
         )
     print(f"\nSaved {len(result.gp)} points. {advice}")
+    print(parameters_yaml({"controller": settings}), end="")
+    return 0
+
+
+def _fit_drives(recording: Recording, given: dict[str, Any], out: Path) -> int:
+    controller, lines = fit_drives(recording, given)
+    controller.save_model(out)
+    print(*recording.notes, *lines, sep="\n")
+    settings = controller.settings.portable() | {"model_file": str(out.resolve())}
+    settings.pop("robot_description", None)
+    advice = "Add model_file to your own settings, or start from these:"
+    print(f"\nSaved {len(controller.gp)} points. {advice}")
     print(parameters_yaml({"controller": settings}), end="")
     return 0

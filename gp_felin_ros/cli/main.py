@@ -44,9 +44,17 @@ def _parser() -> argparse.ArgumentParser:
     def xacro_arguments(sub: argparse.ArgumentParser) -> None:
         sub.add_argument("xacro_args", nargs="*", metavar="NAME:=VALUE", help="a xacro's arguments")
 
-    init = command("init", "write a commented parameter file for a robot")
+    def interface(sub: argparse.ArgumentParser, default: str) -> None:
+        sub.add_argument(
+            "--interface",
+            choices=("effort", "position", "velocity", "impedance"),
+            help=f"what the drives are sent; default: {default}",
+        )
+
+    init = command("init", "write a robot's parameter file, and the one for ros2_control")
     init.add_argument("robot", metavar="ROBOT", help="a URDF, xacro or MJCF file")
     xacro_arguments(init)
+    interface(init, "the best that the description offers")
     parameters(init, "set a parameter, such as joints, effort_limit or gravity")
     init.add_argument("--out", type=Path, metavar="FILE", help="default: ROBOT's name, with .yaml")
 
@@ -56,6 +64,7 @@ def _parser() -> argparse.ArgumentParser:
         help="a URDF, xacro or MJCF; a shipped name; a parameter file; or a bag to repeat",
     )
     xacro_arguments(sim)
+    interface(sim, "the scenario's")
     parameters(sim, "set a parameter; NODE.NAME picks the node")
     sim.add_argument("--duration", type=float, metavar="S", help="simulated seconds")
     sim.add_argument("--out", type=Path, metavar="DIR", help="default: a new folder under runs/")
@@ -72,10 +81,11 @@ def _parser() -> argparse.ArgumentParser:
     namespace(report)
     columns(report)
 
-    fit = command("fit", "learn a model from a log of positions, velocities and efforts")
+    fit = command("fit", "learn a model from a log of positions and commands")
     fit.add_argument("recording", type=Path, metavar="RECORDING", help=_RECORDING)
     fit.add_argument("--out", type=Path, metavar="MODEL", required=True, help="the file to create")
     parameters(fit, "state a controller parameter, such as urdf, joints or inertia")
+    interface(fit, "the recorded run's, or effort")
     namespace(fit)
     columns(fit)
 

@@ -4,6 +4,7 @@ import argparse
 import importlib.util
 import math
 import re
+import shutil
 import signal
 import sys
 import time
@@ -13,7 +14,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from gp_felin_ros.analysis.report import open_recording, write_report
+from gp_felin_ros.analysis.report import BASELINE, open_recording, write_report
 from gp_felin_ros.analysis.summary import verdict
 from gp_felin_ros.cli.init import changes_of, file_name
 from gp_felin_ros.cli.processes import isolated_environment, start_node, stop
@@ -64,6 +65,9 @@ def run(arguments: argparse.Namespace) -> int:
             failure = _run_in_process(simulation, out, progress)
         else:
             failure = _run_nodes(scenario, out, arguments.domain_id, progress)
+        if not (failure or interrupted):
+            bar.reset()
+            _run_passed_through(scenario, out / BASELINE, progress)
     if failure or interrupted:
         print(f"gp-felin: {failure or 'interrupted'}; the bag is kept", file=sys.stderr)
     try:
@@ -102,7 +106,7 @@ def _scenario(arguments: argparse.Namespace) -> tuple[Scenario, list[Change]]:
 def _output_folder(arguments: argparse.Namespace) -> Path:
     name = f"{Path(arguments.scenario).stem}_{time.strftime('%Y%m%d_%H%M%S')}"
     out: Path = arguments.out or Path("runs", name)
-    for entry in ("bag", "report.html", "summary.json"):
+    for entry in ("bag", "report.html", "summary.json", BASELINE):
         if (out / entry).exists():
             raise InputError(
                 f"{out / entry} exists, and nothing is overwritten: pick another --out"
@@ -128,9 +132,29 @@ def _run_in_process(simulation: Simulation, out: Path, progress: Progress) -> st
     return controller.fault and f"the controller latched a fault: {controller.fault}"
 
 
+def _run_passed_through(scenario: Scenario, out: Path, progress: Progress) -> None:
+    """The same run as joint_trajectory_controller would make it, for the report to compare."""
+    settings = scenario.controller
+    if settings.command_interface == "effort" or settings.law == "pd":
+        return
+    unguarded = dict.fromkeys(("error_limit", "position_max", "velocity_limit"), math.inf)
+    plain = {"law": "pd", "model_file": "", "position_min": -math.inf, **unguarded}
+    out.mkdir()
+    try:
+        simulation_bag.record(Simulation(scenario.changed(plain)), out / "bag", progress)
+        whole = progress(0.0)
+    except InputError as error:
+        whole = False
+        tqdm.write(f"gp-felin: no comparison with the plan passed through: {error}", sys.stderr)
+    if not whole:
+        shutil.rmtree(out)
+
+
 def _run_nodes(scenario: Scenario, out: Path, domain: int | None, progress: Progress) -> str:
     """Returns what went wrong, if anything."""
     wiring = {"bag": str((out / "bag").resolve()), "wait_for": ["monitor", "recorder"]}
+    if scenario.plant.lockstep and scenario.controller.command_type == "trajectory":
+        wiring["command_type"] = "joint_state"  # only a stamp says which state a command answers
     parameters, log_path = out / "parameters.yaml", out / "nodes.log"
     write_parameters(parameters, scenario.changed(wiring).parameters)
     processes = {}

@@ -37,6 +37,12 @@ class Route(NamedTuple):
         return self.interface == "impedance" and self.claimed == ("effort",)
 
     @property
+    def has_controller(self) -> bool:
+        """Whether one stock controller can take our messages."""
+        single = self.command_type == "array" and self.interface != "impedance"
+        return single or self.command_type == "trajectory"
+
+    @property
     def state_rate(self) -> int:
         return _STATE_RATE if self.pd_in_manager and not self.rate % _STATE_RATE else self.rate
 
@@ -48,7 +54,7 @@ class Route(NamedTuple):
             "array": f"commands:=/{CONTROLLER}/commands",
         }
         states = [f"joint_states:={self.state_topic}"] if self.state_topic else []
-        return [topics[self.command_type], *states]
+        return [topics[self.command_type], *states] if self.has_controller else states
 
 
 def manager_file(route: Route) -> str:

@@ -80,7 +80,10 @@ class PlantSettings(SystemSettings):
     derivative_sensor: bool = parameter(False, FLAG, "Also publish ẋₙ.")
     derivative_noise: float = parameter(0.0, NON_NEGATIVE, "Standard deviation on that ẋₙ.")
     drive_kp: Array = parameter(
-        0.0, _SIZES, "A drive's effort for a unit of position error. Per joint, as are the next."
+        0.0,
+        _SIZES,
+        "A drive's effort for a unit of position error. 0: that of an MJCF's position actuator. "
+        "Per joint, as are the next.",
     )
     drive_kd: Array = parameter(0.0, _SIZES, "Its effort for a unit of velocity error.")
     drive_ki: Array = parameter(

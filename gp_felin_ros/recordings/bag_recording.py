@@ -11,7 +11,7 @@ from gp_felin_ros.arrays import Array
 from gp_felin_ros.control import model_file
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.recordings.bag_reader import read_messages
-from gp_felin_ros.recordings.recording import LABELS, Recording, Source, listed
+from gp_felin_ros.recordings.recording import Recording, Source, listed
 from gp_felin_ros.robot.cdr import FIELDS, Layout, text_of
 from gp_felin_ros.robot.telemetry import JOINT_STATE, STRING
 
@@ -99,7 +99,7 @@ def read_bag(path: Path, namespace: str | None = None) -> Recording:
     recording.reading = [
         f"Read {path.name} as a bag, from {listed([main])}.",
         f"  joints: {listed(recording.joints, 12)}",
-        f"  signals: {', '.join(LABELS.get(name, name) for name in signals)} [SI]",
+        f"  signals: {', '.join(map(recording.label, signals))} [SI]",
     ]
     if unused := sorted(set(streams) - used):
         recording.reading.append(f"  ignored: {listed(unused, 6)}")

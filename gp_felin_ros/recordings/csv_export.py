@@ -29,7 +29,10 @@ def write_signals(recording: Recording, out: Path) -> None:
     """signals.csv, with a row for each time that any signal has, and events.csv."""
     events = [name for name in recording.sources if name.startswith("events/")]
     signals = [name for name in recording.sources if name not in events]
-    write_table(out / "signals.csv", ["time (s)", *signals], _rows(recording, signals))
+    # Without this column, a drive's targets would be read back as efforts.
+    kind = [recording.interface] * (recording.interface != "effort")
+    header = ["time (s)", *signals] + ["command_interface"] * len(kind)
+    write_table(out / "signals.csv", header, ([*row, *kind] for row in _rows(recording, signals)))
     if events:
         rows = zip(recording.event_times.tolist(), *(recording[n].values.tolist() for n in events))
         write_table(out / "events.csv", ["time (s)", *(n[len("events/") :] for n in events)], rows)

@@ -41,6 +41,7 @@ def read_csv(path: Path, columns: str = "", rate: float | None = None) -> Record
             if stream.encoding == "cp1252":  # type: ignore[attr-defined]
                 recording.notes.append("The file is not Unicode, and was read as Windows-1252.")
             head = list(itertools.islice(rows, _BATCH))
+            titles = _take_interface(recording, titles, head)
             layout, found = _columns(titles)
             owner = _joint_column(titles, found, head, bool(tool))
             names = _read_numbers(recording, found, owner, itertools.chain(head, rows))
@@ -53,6 +54,22 @@ def read_csv(path: Path, columns: str = "", rate: float | None = None) -> Record
         *_explain(recording, titles, found, owner),
     ]
     return recording
+
+
+def _take_interface(recording: Recording, titles: list[str], head: list[Row]) -> list[str]:
+    """The titles without that of the column which says what `command` is."""
+    names = [title.strip().lower() for title in titles]
+    if "command_interface" not in names:
+        return titles
+    index = names.index("command_interface")
+    cells = (row[index].strip().lower() for _, row in head if len(row) > index)
+    kind = next(filter(None, cells), "effort")
+    recording.parameters["controller"] = {"command_interface": kind}
+    if recording.interface != kind:
+        raise InputError(
+            f"command_interface is {kind!r}, not effort, position, velocity or impedance"
+        )
+    return [*titles[:index], "-", *titles[index + 1 :]]
 
 
 def _columns(titles: list[str]) -> tuple[str, dict[int, Column]]:
@@ -246,7 +263,7 @@ def _explain(
                     for each in own.values()
                 }
             )
-            lines += [f"  {LABELS.get(signal, signal)}: {listed(list(own))} [{', '.join(units)}]"]
+            lines += [f"  {recording.label(signal)}: {listed(list(own))} [{', '.join(units)}]"]
             if any("target_moment" in title for title in own):
                 lines[-1] += ", which the robot computes from its own model and does not measure"
     unused = [title.strip() for i, title in enumerate(titles) if i not in columns and i != owner]

@@ -43,6 +43,12 @@ class Units(NamedTuple):
 
 
 LABELS = {"command": "effort", "desired": "reference", "desired_velocity": "reference velocity"}
+_COMMANDS = {
+    "effort": "effort",
+    "position": "position target",
+    "velocity": "velocity target",
+    "impedance": "feed-forward effort",
+}
 ROTARY, SLIDING = Units("rad", "N·m", "kg·m²"), Units("m", "N", "kg")
 
 
@@ -79,6 +85,37 @@ class Recording:
     """How the file was understood."""
     sliding: set[str] = field(default_factory=set)
     """The joints that are known to be prismatic."""
+    baseline: "Recording | None" = None
+    """The same simulation with the plan passed through to the drives."""
+
+    @property
+    def interface(self) -> str:
+        """What the signal `command` is. Another program's log counts as one of efforts."""
+        stated = str(self.parameters.get("controller", {}).get("command_interface")).lower()
+        return stated if stated in _COMMANDS else "effort"
+
+    def command_label(self, joint: str) -> str:
+        efforts = self.interface in ("effort", "impedance")
+        unit = self.units(joint).effort if efforts else self.correction_unit(joint)
+        return f"{self.command_name} ({unit})"
+
+    @property
+    def command_name(self) -> str:
+        return _COMMANDS[self.interface]
+
+    def correction_unit(self, joint: str) -> str:
+        return self.units(joint).position + "/s" * (self.interface == "velocity")
+
+    def correction(self, joint: str) -> Series | None:
+        """A position or velocity drive's target, minus the reference."""
+        name = {"position": "desired", "velocity": "desired_velocity"}.get(self.interface)
+        if f"{joint}/{name}" not in self or f"{joint}/command" not in self:
+            return None
+        time, command = self[f"{joint}/command"]
+        return Series(time, command - np.interp(time, *self[f"{joint}/{name}"]))
+
+    def label(self, signal: str) -> str:
+        return self.command_name if signal == "command" else LABELS.get(signal, signal)
 
     def units(self, joint: str) -> Units:
         return SLIDING if joint in self.sliding else ROTARY

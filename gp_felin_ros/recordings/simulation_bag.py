@@ -85,8 +85,9 @@ class _Bag:
         values = self._settings.order + (ticks[0].sample.highest_derivative is not None)
         names = telemetry.joint_state_names(joints, values)
         self._joint_states("joint_states", names, stamps, *fields, rows["effort"])
-        commands = [tick.step.command for tick in ticks]
-        self._joint_states("joint_commands", joints, stamps, none, none, commands)
+        targets = np.array([tick.step.targets for tick in ticks]).transpose(2, 0, 1)
+        sent = [none if np.isnan(field).all() else field for field in targets]
+        self._joint_states("joint_commands", joints, stamps, *sent)
         states = telemetry.state_rows(ticks, self._controller)
         self._joint_states("controller/state", telemetry.state_names(joints), stamps, states)
         truth = np.reshape(rows["truth"], (count, -1))

@@ -91,7 +91,9 @@ class Plant:
         self.now = 0
         """The time that faults go by, ns: `stamp`, and all that the physics stood still."""
         self._period = settings.period_ns
-        self.servos = Servos(settings) if settings.command_interface != "effort" else None
+        self.servos: Servos | None = None
+        if settings.command_interface != "effort":
+            self.servos = Servos(settings, self.dynamics.affine_parts(self.effort)[1])
         self.at_rest: list[Any] = self.servos.at_rest if self.servos else self.effort
         """The command that is in force until another arrives."""
         self._link, self._weight = Link(settings, self.at_rest), stated_weight(settings)
@@ -157,7 +159,7 @@ class Plant:
 
     def _drive(self, command: list[Any], duration: float) -> None:
         servos, weight = self.servos, self._weight
-        steps = math.ceil(duration * self.settings.drive_rate - 1e-9) if servos else 1
+        steps = math.ceil(duration * servos.rate - 1e-9) if servos else 1
         added = weight(self.dynamics.state[:, 0]) if weight else None
         for _ in range(steps):
             h = duration / steps

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gp_felin_ros.configuration.parameter_file import sections_of
 from gp_felin_ros.configuration.settings import PlantSettings, ReferenceSettings
@@ -23,6 +23,9 @@ from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.description import is_description
 from gp_felin_ros.errors import ParameterError
 
+if TYPE_CHECKING:  # it needs Pinocchio
+    from gp_felin_ros.sim.starter import Setup
+
 __all__ = [
     "NODES",
     "Parameters",
@@ -32,17 +35,22 @@ __all__ = [
     "read",
     "robot_file",
     "robot_parameters",
+    "robot_setup",
     "shipped",
 ]
 
 
-def robot_file(robot: str, changes: Mapping[str, Any]) -> str:
-    """The text of a checked parameter file for a URDF, xacro or MJCF, with `changes` in it."""
-    from gp_felin_ros.sim.starter import starter
+def robot_setup(robot: str, changes: Mapping[str, Any]) -> Setup:
+    """A checked parameter file for a URDF, xacro or MJCF, with `changes` in it."""
+    from gp_felin_ros.sim.starter import setup
 
-    text = starter(robot, override({node: {} for node in NODES}, changes))
-    Scenario.of(by_node(sections_of(text, Path(robot)), Path(robot)))
-    return text
+    found = setup(robot, override({node: {} for node in NODES}, changes))
+    Scenario.of(by_node(sections_of(found.text, Path(robot)), Path(robot)))
+    return found
+
+
+def robot_file(robot: str, changes: Mapping[str, Any]) -> str:
+    return robot_setup(robot, changes).text
 
 
 def _has_no_rotors(parameters: Parameters) -> bool:

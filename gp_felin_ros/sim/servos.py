@@ -1,6 +1,6 @@
 """Drives that close a loop of their own, on the true state and at their own rate."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -8,6 +8,8 @@ from gp_felin_ros.arrays import Array
 from gp_felin_ros.configuration.settings import PlantSettings
 from gp_felin_ros.description import read_file
 from gp_felin_ros.errors import ParameterError
+
+_MOST_RATE = 1e5  # Hz
 
 
 class Servos:
@@ -18,11 +20,17 @@ class Servos:
     The first of the targets passes a first-order filter.
     """
 
-    def __init__(self, settings: PlantSettings) -> None:
+    def __init__(self, settings: PlantSettings, mobility: Sequence[float] = ()) -> None:
+        """`mobility` is each joint's acceleration for a unit of effort."""
+        settings = _with_actuators(settings, mobility)
         self._settings, self._kind = settings, settings.command_interface
+        self.rate = settings.drive_rate
         needed = "drive_kd" if self._kind == "velocity" else "drive_kp"
-        if not getattr(settings, needed).all():
-            raise ParameterError(f"a simulated {self._kind} drive needs {needed} for each joint")
+        if not (gains := getattr(settings, needed)).all():
+            raise ParameterError(
+                f"a simulated {self._kind} drive needs {needed} for each joint, and "
+                f"{settings.joints[gains.argmin()]} has none"
+            )
         self.at_rest = (settings.initial_state[:, :1] * [1.0, 0.0, 0.0]).tolist()
         """Each joint's position, velocity and effort."""
         self._column = int(self._kind == "velocity")
@@ -46,6 +54,29 @@ class Servos:
         if self._kind == "impedance":
             effort += settings.drive_kd * wanted[:, 1] + wanted[:, 2]
         return np.clip(effort + self._integral, -limit, limit).tolist()
+
+
+def _with_actuators(settings: PlantSettings, mobility: Sequence[float]) -> PlantSettings:
+    """Unless `drive_kp` is set, an MJCF's position actuators give what the settings leave out."""
+    if settings.command_interface != "position" or settings.drive_kp.any():
+        return settings
+    if not settings.mujoco_model:
+        return settings
+    described = read_file(settings.mujoco_model, settings.xacro_args).joints
+    joints = [described[name] for name in settings.joints]
+    kp, kd = np.transpose([joint.servo or (0.0, 0.0) for joint in joints])
+    kd = settings.drive_kd if settings.states("drive_kd") else kd
+    # Such gains are made for an implicit integrator. Held for a step, they need a short one.
+    gain = np.resize(mobility, len(kp))
+    rate = max(settings.drive_rate, 2.0 * np.max(kd * gain), 10.0 * np.sqrt(np.max(kp * gain)))
+    if rate > _MOST_RATE and not settings.states("drive_rate"):
+        raise ParameterError(
+            f"the actuators of {settings.mujoco_model} are too stiff for their links to simulate: "
+            "give the joints an armature, or set drive_kp and drive_kd"
+        )
+    found = {"drive_effort_limit": [joint.effort for joint in joints], "drive_rate": float(rate)}
+    found = {name: value for name, value in found.items() if not settings.states(name)}
+    return settings.extended({**found, "drive_kp": kp.tolist(), "drive_kd": kd.tolist()})
 
 
 def stated_weight(settings: PlantSettings) -> Callable[[Array], Array] | None:

@@ -1,14 +1,14 @@
 """A first parameter file for a robot, from its description."""
 
 import re
-import textwrap
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gp_felin_ros.configuration.parameter_file import yaml_value
+from gp_felin_ros.configuration.commented import Line, comment_lines, section
+from gp_felin_ros.configuration.interfaces import Choice, choose, commandable
 from gp_felin_ros.control.joint.model.ratings import (
     completed,
     error_limits,
@@ -23,19 +23,29 @@ from gp_felin_ros.errors import InputError
 from gp_felin_ros.files import resolve
 from gp_felin_ros.parameters import AUTO
 from gp_felin_ros.sim.choreography import MOVE_TIME, choose_box
+from gp_felin_ros.sim.starter_drives import controller_lines, plant_lines, with_gains
 
 _GRIPPER = re.compile("finger|gripper|thumb|knuckle|jaw", re.IGNORECASE)
 _QUICKEST_DAMPING = 0.005  # s: inertia over damping
+_STATED_ONCE = ("joints", "xacro_args", "gravity", "command_interface")
 _SHAPING = (
     *("joints", "xacro_args", "gravity", "effort_limit", "inertia", "rotor_inertia"),
     *("position_min", "position_max", "velocity_limit"),
 )
-Line = tuple[str, Any, str]
-"""A parameter, its value and a comment."""
+
+
+class Setup(NamedTuple):
+    text: str
+    """Of the parameter file."""
+    choice: Choice
 
 
 def starter(robot: str, changes: Mapping[str, Mapping[str, Any]]) -> str:
-    """The file's text, with each node's `changes`. Those that describe the robot shape the rest."""
+    return setup(robot, changes).text
+
+
+def setup(robot: str, changes: Mapping[str, Mapping[str, Any]]) -> Setup:
+    """The file, with each node's `changes`. Those that describe the robot shape the rest."""
     robot = robot if "://" in robot else str(resolve(robot).absolute())
     given = {key: value for key, value in changes["controller"].items() if key in _SHAPING}
     arguments = ControllerSettings.declarations()["xacro_args"].kind.convert(
@@ -45,6 +55,11 @@ def starter(robot: str, changes: Mapping[str, Mapping[str, Any]]) -> str:
     given = {"joints": given.get("joints") or _own_joints(description), **given, "urdf": robot}
     settings = ControllerSettings.parse(given)
     links = links_of(settings)
+    choice = choose(description, settings.joints, changes["controller"])
+    interface = choice.route.interface
+    sends_effort, massless = "effort" in choice.route.claimed, not _loaded(description)
+    if massless and sends_effort and "joints" not in changes["controller"]:
+        raise InputError(f"{description.source} gives its links no mass: add <inertial> to each")
     rated = ratings(settings, links)
     if not (settings.states("inertia") or settings.states("rotor_inertia")):
         # So much damping on so little inertia can only come from a gear, which has a rotor too.
@@ -58,6 +73,7 @@ def starter(robot: str, changes: Mapping[str, Mapping[str, Any]]) -> str:
     added = 2.0 * rotor * (stated(settings, "rotor") == 0.0)
     box = choose_box(settings, links, rotor + added)
     centre, size = box.centre.round(4), np.minimum(rated.size, effort)
+    choice, drive = with_gains(choice, settings, links, rotor, changes["controller"])
 
     def origin(field: str, absent: str = "guessed") -> str:
         values = stated(settings, field)
@@ -71,8 +87,13 @@ def starter(robot: str, changes: Mapping[str, Mapping[str, Any]]) -> str:
 
     shared: list[Line] = [("joints", settings.joints, _left_out(description, settings.joints))]
     shared += [(name, settings.portable().get(name), "") for name in ("xacro_args", "gravity")]
+    shared += [("command_interface", interface, " ".join(choice.notes))] * choice.connected
+    guards = {"effort": " three", "impedance": " two"}.get(interface, "")
+    rate_limit = np.minimum(250.0 * effort, choice.driver.effort_rate_limit or np.inf)
+    rate_origin = "No more than the driver lets through." * bool(choice.driver.effort_rate_limit)
     controller: list[Line] = [
         ("urdf", robot, " ".join(description.notes)),
+        *controller_lines(choice, drive),
         ("k_c", AUTO, "The feedback is designed from the loop, which the first moves measure."),
         ("lambda", AUTO, ""),
         ("rotor_inertia", rounded(rotor), origin("rotor") + " Too low is safer."),
@@ -83,11 +104,16 @@ def starter(robot: str, changes: Mapping[str, Mapping[str, Any]]) -> str:
         ("position_min", settings.position_min, origin("lower", "unlimited")),
         ("position_max", settings.position_max, ""),
         ("on_fault", "hold", "After a broken limit, brake and hold rather than fall."),
-        ("error_limit", error_limits(settings), "GUESSED, like the next three."),
+        ("error_limit", error_limits(settings), f"GUESSED, like the next{guards}."),
         ("acceleration_limit", rounded(0.6 * effort / (rated.heaviest + rotor), 2), ""),
-        ("effort_rate_limit", rounded(250.0 * effort), ""),
-        ("force_limit", rounded(0.6 * effort), "Stops on a collision. Lower it after a first run."),
+        ("effort_rate_limit", rounded(rate_limit) if sends_effort else None, rate_origin),
     ]
+    if interface == "effort":
+        advice = "Stops on a collision. Lower it after a first run."
+        controller.append(("force_limit", rounded(0.6 * effort), advice))
+    if massless and not sends_effort:  # it would teach the model nothing
+        unknown = ("urdf", "rotor_inertia", "inertia", "effort_limit")
+        controller = [line for line in controller if line[0] not in unknown]
     plant: list[Line] = [
         ("mujoco_model", robot, ""),
         ("contacts", False if description.format == "MJCF" else None, "The moves avoid nothing."),
@@ -96,6 +122,7 @@ def starter(robot: str, changes: Mapping[str, Mapping[str, Any]]) -> str:
         ("friction", rounded(0.02 * size * (stated(settings, "friction") == 0), 2), ""),
         ("damping", rounded(0.02 * size / np.maximum(rated.velocity, 1.0), 2), ""),
         ("mass_error", 0.05, "Each link's mass is off by up to this share."),
+        *plant_lines(choice, drive, effort),
         ("state_noise", [1e-5, 1e-3], ""),
         ("delay", 1, ""),
         ("duration", 20.0, ""),
@@ -109,16 +136,21 @@ def starter(robot: str, changes: Mapping[str, Mapping[str, Any]]) -> str:
     head = (
         f"For {Path(robot).name}. Simulate it with `gp-felin sim FILE`. Check what is marked as "
         "guessed, then drive the robot with "
-        "`ros2 launch gp_felin_ros robot.launch.py config:=FILE`."
+        f"`{launch_command('FILE', choice)}`."
     )
     sections = {"controller": controller, "plant": plant, "reference": reference}
-    text = _comment(head, "") + _section("/**", shared)
+    text = comment_lines(head, "") + section("/**", shared)
     for node, own in changes.items():
-        kept = {name: own[name] for name in own if name not in ("joints", "xacro_args", "gravity")}
+        kept = {name: own[name] for name in own if name not in _STATED_ONCE}
         lines = [line for line in sections.get(node, []) if line[0] not in kept]
         lines += [(name, value, "As you gave it.") for name, value in kept.items()]
-        text += f"\n{_section(f'/**/{node}', lines)}" * bool(lines)
-    return text
+        text += f"\n{section(f'/**/{node}', lines)}" * bool(lines)
+    return Setup(text, choice)
+
+
+def launch_command(file: str, choice: Choice) -> str:
+    topics = choice.route.launch_arguments if choice.connected else []
+    return " ".join([f"ros2 launch gp_felin_ros robot.launch.py config:={file}", *topics])
 
 
 def _own_joints(description: Description) -> list[str]:
@@ -133,43 +165,18 @@ def _own_joints(description: Description) -> list[str]:
     ]
     if not able:
         raise InputError(f"{description.source} has no joint that a motor could move")
-    if not (loaded := [name for name in able if description.mass_beyond(name) > 0.0]):
-        raise InputError(f"{description.source} gives its links no mass: add <inertial> to each")
+    loaded = [name for name in able if description.mass_beyond(name) > 0.0] or able
     arm = [name for name in loaded if not any(map(_GRIPPER.search, description.chain(name)))]
-    return arm or loaded
+    return commandable(description, arm or loaded)
+
+
+def _loaded(description: Description) -> bool:
+    return any(description.mass_beyond(name) > 0.0 for name in description.movable)
 
 
 def _left_out(description: Description, joints: tuple[str, ...]) -> str:
     others = [name for name in description.movable if name not in joints]
     names = ", ".join(others[:6]) + f" and {len(others) - 6} more" * (len(others) > 6)
-    return f"Left out as gripper, mimic, passive or massless joints: {names}." * bool(others)
-
-
-def _section(node: str, lines: list[Line]) -> str:
-    text = f"{node}:\n  ros__parameters:\n"
-    for name, value, comment in lines:
-        if value is None:
-            continue
-        value = np.asarray(value).tolist() if isinstance(value, np.ndarray | tuple) else value
-        if (
-            isinstance(value, list)
-            and value
-            and all(each == value[0] != str(each) for each in value)
-        ):
-            value = value if name == "gravity" else value[0]
-        line = f"    {name}: {yaml_value(value)}"
-        if isinstance(value, list):  # names may hold spaces, so break between the items alone
-            line = f"    {name}: ["
-            for item in map(yaml_value, value):
-                wraps = len(line.rpartition("\n")[2]) + len(item) > 98 and not line.endswith("[")
-                line = f"{line.rstrip()}\n      {item}, " if wraps else f"{line}{item}, "
-            line = line.removesuffix(", ") + "]"
-        if comment and len(line) + len(comment) < 97 and comment.isprintable():
-            text += f"{line}  # {comment}\n"
-        else:
-            text += f"{_comment(comment, '    ')}{line}\n"
-    return text
-
-
-def _comment(text: str, indent: str) -> str:
-    return "".join(f"{indent}# {line}\n" for line in textwrap.wrap(" ".join(text.split()), 94))
+    kinds = "gripper, mimic, passive or massless joints"
+    kinds += ", or for their interface" * bool(description.hardware)
+    return f"Left out as {kinds}: {names}." * bool(others)

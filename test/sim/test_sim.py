@@ -86,7 +86,7 @@ def test_every_shipped_scenario_starts_and_hides_the_truth(name):
     scenario = Scenario.load(name, {"duration": 0.1})
     if scenario.plant.mujoco_model:
         pytest.importorskip("mujoco")
-    if name in ("arm", "pick_and_place"):
+    if name in ("arm", "pick_and_place", "position_arm"):
         pytest.importorskip("pinocchio")
     assert not any(tick.step.fault for tick in Simulation(scenario))
     assert scenario.plant.f not in scenario.parameters["controller"].values()
