@@ -6,7 +6,8 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from gp_felin_ros.configuration.system import robot_parameters
 from gp_felin_ros.nodes.launching import system
 
-TOPICS = ("joint_states", "commands", "joint_commands", "joint_trajectory", "robot_description")
+COMMANDS = ("commands", "joint_commands", "trajectory_commands")
+TOPICS = ("joint_states", *COMMANDS, "joint_trajectory", "robot_description")
 
 
 def start(context: LaunchContext) -> list:

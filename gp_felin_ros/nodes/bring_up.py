@@ -8,6 +8,8 @@ from std_msgs.msg import String
 from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.nodes.base import LATEST
+from gp_felin_ros.nodes.manager import listeners
+from gp_felin_ros.robot.manager import takers
 from gp_felin_ros.robot.preflight import Check, Preflight, checklist
 from gp_felin_ros.robot.supervisor import Supervisor
 
@@ -44,7 +46,7 @@ class Checklist:
 
     PERIOD = 1.5  # s
 
-    def __init__(self, node: Any, supervisor: Supervisor, states: str, commands: Any) -> None:
+    def __init__(self, node: Any, supervisor: Supervisor, states: str, commands: str) -> None:
         self._node, self._supervisor, self._states, self._commands = (
             node,
             supervisor,
@@ -52,7 +54,7 @@ class Checklist:
             commands,
         )
         self._settings: ControllerSettings | None = None
-        self._said: list[tuple[str, bool | None]] = []
+        self._said: object = None
         self._calls = 0
 
     def add(self, x: Any) -> None:
@@ -61,20 +63,21 @@ class Checklist:
         self._preflight.add(self._supervisor.clock.now / 1e9, x)
 
     def report(self) -> None:
-        supervisor, node, topic = self._supervisor, self._node, self._commands.topic_name
-        if supervisor.has_commanded or (supervisor.enabled and not supervisor.unready):
+        supervisor, node, topic = self._supervisor, self._node, self._commands
+        if supervisor.has_commanded or (supervisor.enabled and not supervisor.hindrance):
             return
         preflight = self._preflight if self._settings else Preflight(node.settings)
-        listening = node.get_subscriptions_info_by_topic(topic)
-        listeners = sum("recorder" not in each.node_name for each in listening)
+        listening = len(takers(listeners(node, topic)))
         states, self._calls = supervisor.states, self._calls + 1
         checks = preflight.checks(
-            states.names_seen, self._states, listeners, topic, states.estimates
+            states.names_seen, self._states, listening, topic, states.estimates
         )
+        if managed := node.manager.watch.check():
+            checks.append(managed)
         if supervisor.unready:
             checks.insert(0, Check("urdf", False, supervisor.unready))
-        verdicts, log = [each[:2] for each in checks], node.get_logger()
-        failed = any(passed is False for _, passed in verdicts)
+        verdicts, log = ([each[:2] for each in checks], supervisor.cut_off), node.get_logger()
+        failed = any(each.passed is False for each in checks)
         # Discovery takes a moment, so the first failure may be none.
         if verdicts != self._said and (self._calls > 1 or not failed):
             self._said = verdicts

@@ -1,4 +1,4 @@
-"""The controller node: joint states in, efforts out."""
+"""The controller node: joint states in, commands out."""
 
 import gc
 import sys
@@ -9,29 +9,25 @@ from typing import Any
 
 import numpy as np
 from rcl_interfaces.msg import SetParametersResult
-from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
 
-from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.controller import Controller
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.files import resolve
-from gp_felin_ros.nodes.base import LOSSLESS, BaseNode, best_effort, run_node
+from gp_felin_ros.nodes.base import BaseNode, best_effort, run_node
 from gp_felin_ros.nodes.bring_up import Checklist, DescriptionTopic
+from gp_felin_ros.nodes.commands import Commands
 from gp_felin_ros.nodes.executor import Executor
-from gp_felin_ros.nodes.messages import JointStatePublisher, JointStateReader, StatusPublisher
+from gp_felin_ros.nodes.manager import ManagerLink, listeners
+from gp_felin_ros.nodes.messages import JointStateReader, StatusPublisher
 from gp_felin_ros.nodes.reporter import Reporter
 from gp_felin_ros.nodes.services import Services
 from gp_felin_ros.nodes.trajectories import TrajectoryInputs
 from gp_felin_ros.nodes.worker import start_worker
+from gp_felin_ros.robot.manager import takers
 from gp_felin_ros.robot.real_time import request_real_time
 from gp_felin_ros.robot.supervisor import Supervisor
 from gp_felin_ros.robot.telemetry import Tick
-
-_REPEAT_PERIOD = 0.02  # s
-_REPEAT_TIME = 1.0  # s after disabling; then the topic is free for another controller
-_LAST_WORDS = 8  # repeats on the way out
 
 
 class ControllerNode(BaseNode):
@@ -47,21 +43,13 @@ class ControllerNode(BaseNode):
         self._read_state = JointStateReader()
         self.answered = -1
         """The stamp of the last state answered."""
-        self._command, self._sent_at, self._repeat_until = settings.fallback_effort, 0.0, 0.0
-        self._in_charge = self._started = self._pending = False
+        self._started = self._pending = False
         if settings.wants_description:
             DescriptionTopic(self, self.supervisor, self._adopt_description)
 
-        self._named: JointStatePublisher | None = None
-        if settings.command_type == "joint_state":
-            qos = LOSSLESS if settings.lockstep else 10
-            self._named = JointStatePublisher(self, "joint_commands", settings.joints, qos)
-            self._commands = self._named.publisher
-        else:
-            self._commands = self.create_publisher(Float64MultiArray, "commands", 10)
-            marks = np.full(len(settings.joints), np.pi)
-            template = serialize_message(Float64MultiArray(data=marks.tolist()))
-            self._before, _, self._after = template.partition(marks.tobytes())
+        self._commands = Commands(self, self.supervisor)
+        self._topic = self._commands.publisher.topic_name
+        self.manager = ManagerLink(self, self._topic, self._heed_manager)
         self.reporter = Reporter(self, self.supervisor, worker)
         self._announce()
         Services(self, self.supervisor, self.reporter, worker)
@@ -70,7 +58,7 @@ class ControllerNode(BaseNode):
         self._states = self.create_subscription(
             JointState, "joint_states", self._on_states, best_effort(32), raw=True
         )
-        self._checklist = Checklist(self, self.supervisor, self._states.topic_name, self._commands)
+        self._checklist = Checklist(self, self.supervisor, self._states.topic_name, self._topic)
 
     @property
     def controller(self) -> Controller:
@@ -78,7 +66,9 @@ class ControllerNode(BaseNode):
 
     def run(self) -> None:
         executor = Executor(self, urgent=self._states)
-        executor.every(_REPEAT_PERIOD, self._repeat_fallback)
+        executor.every(Commands.REPEAT_PERIOD, self._commands.repeat_fallback)
+        if self.manager.usable:
+            executor.every(ManagerLink.PERIOD, self.manager.poll)
         executor.every(0.05, self.reporter.flush_if_idle)
         executor.every(StatusPublisher.PERIOD, self.reporter.publish_status)
         executor.every(0.1, self._trajectories.repeat_status)
@@ -99,30 +89,29 @@ class ControllerNode(BaseNode):
                     self.send_fallback()
                 busy = self.supervisor.apply_request()
                 self._trajectories.publish_news()
-            except Exception as error:  # whatever failed, the last effort must not stay on
+            except Exception as error:  # whatever failed, the last command must not stay on
                 self.controller.trip(f"internal error: {error!r}")
                 self.send_fallback()
                 self.get_logger().error(traceback.format_exc())
 
     def close(self) -> None:
-        if self._in_charge:
-            self.send_fallback()
-        for _ in range(_LAST_WORDS * (time.monotonic() < self._repeat_until)):
-            time.sleep(_REPEAT_PERIOD)
-            self._repeat_fallback()
+        self._commands.close()
         try:
             self._trajectories.close()
             self.reporter.close()
             if self.settings.model_file and len(self.controller.gp):
                 self.controller.save_model(resolve(self.settings.model_file))
         finally:
-            self.hand_over(self._commands, *self.publishers)
+            self.hand_over(self._commands.publisher, *self.publishers)
 
     def send_fallback(self) -> None:
-        self._send(self.settings.fallback_effort)
-        self._in_charge = False
-        if not self.settings.lockstep:
-            self._repeat_until = time.monotonic() + _REPEAT_TIME
+        self._commands.send_fallback()
+
+    def _heed_manager(self) -> None:
+        check = self.manager.watch.check(self._commands.in_charge)
+        self.supervisor.cut(check.text if check and not check.passed else "")
+        if self.supervisor.cut_off:
+            self._commands.let_go()
 
     def _adopt_description(self, text: str) -> None:
         live = {**self.controller.settings.given, "model_file": self._given.model_file}
@@ -143,23 +132,11 @@ class ControllerNode(BaseNode):
                     f"rotor_inertia is not set, so {settings.given['rotor_inertia']} is assumed; "
                     "for a simulator without rotors set it to 0"
                 )
-        if not (
+        sends_effort = settings.command_interface in ("effort", "impedance")
+        if sends_effort and not (
             settings.lockstep or self.supervisor.unready or np.isfinite(settings.effort_limit).all()
         ):
             log.warning("effort_limit is not set: nothing bounds the command")
-
-    def _repeat_fallback(self) -> None:
-        """A best-effort subscriber may lose any one message, and keeps the last that it got."""
-        lasting = self.supervisor.mode in ("stale", "fault") and self._repeat_until
-        if not self._in_charge and (lasting or time.monotonic() < self._repeat_until):
-            self._send(self.settings.fallback_effort)
-
-    def _send(self, command: Array) -> None:
-        self._command, self._sent_at = command, time.perf_counter()
-        if self._named:
-            self._named.publish(self.supervisor.clock.stamp, effort=command.tolist())
-        else:
-            self._commands.publish(self._before + command.tobytes() + self._after)
 
     def _on_states(self, messages: list[bytes]) -> None:
         """Read the whole backlog, but answer only the newest state."""
@@ -172,27 +149,28 @@ class ControllerNode(BaseNode):
         if stamp is None:
             return
         if self.settings.lockstep and stamp == self.answered:
-            self._send(self._command)  # the plant asks again, so it has not heard
+            self._commands.send_again()  # the plant asks again, so it has not heard
             return
         supervisor.set_time(stamp, received)
         self._answer(started)
 
     def _answer(self, started: float) -> None:
-        supervisor, reporter = self.supervisor, self.reporter
+        supervisor, reporter, commands = self.supervisor, self.reporter, self._commands
         if not self._started:
             self._started = self.listeners_ready(
                 reporter.state.publisher, reporter.events.publisher
             )
             if not self._started:
                 return
-        sample, self._sent_at = supervisor.states.sample(), 0.0
-        step = supervisor.answer(sample, self._send)
-        self._pending = step is None and supervisor.enabled and not supervisor.unready
+            self.manager.look()  # with start_enabled, the first command is about to leave
+        sample = supervisor.states.sample()
+        commands.locate(sample.x)
+        step = supervisor.answer(sample, commands.send_effort)
+        self._pending = step is None and supervisor.enabled and not supervisor.hindrance
         if step is not None:
-            if not self._sent_at or step.command.tolist() != self._command.tolist():
-                self._send(step.command)
-            self._in_charge, self.answered = True, supervisor.clock.stamp
-            reporter.add(Tick(self.answered, sample, step, self._sent_at - started))
+            commands.send_step(step)
+            self.answered = supervisor.clock.stamp
+            reporter.add(Tick(self.answered, sample, step, commands.sent_at - started))
         elif self.settings.lockstep and not supervisor.enabled:
             self.send_fallback()  # a plant in lockstep stands still without an answer
         if not supervisor.has_commanded:
@@ -229,8 +207,8 @@ class ControllerNode(BaseNode):
             supervisor.warnings["reference"] = "waiting for joint_trajectory to cover lookahead"
         elif not self._started:
             supervisor.warnings["listeners"] = f"waiting for {list(self.settings.wait_for)}"
-        if self._in_charge and not self._commands.get_subscription_count():
-            supervisor.warnings["commands"] = f"nothing listens on {self._commands.topic_name}"
+        if self._commands.in_charge and not takers(listeners(self, self._topic)):
+            supervisor.warnings["commands"] = f"nothing listens on {self._topic}"
 
 
 def main() -> int:

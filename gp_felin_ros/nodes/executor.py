@@ -76,10 +76,11 @@ class Executor:
             if now >= timer[0]:
                 timer[0] = now + timer[1]
                 timer[2]()
+                self._refresh()
                 break
 
     def _refresh(self) -> None:
-        """A service may change the subscriptions: `use_sim_time` adds and removes /clock."""
+        """A service or a timer may change the subscriptions, as `use_sim_time` does for /clock."""
         served = [each for each in self._node.subscriptions if each.callback is not polled]
         if served != self._subscriptions or self._wait_set is None:
             sizes = (len(served), 0, 0, 0, len(self._services), 0)

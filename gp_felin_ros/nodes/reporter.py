@@ -89,14 +89,19 @@ class Reporter:
             self._notice = (notice, now)
             log.info(notice)
         controller, holding = self._controller, "holding " * self._controller.holding
+        cut_off, effort = supervisor.cut_off, controller.settings.command_interface == "effort"
+        waiting = (
+            f"enabled, but not in control: {cut_off}" if cut_off else "enabled, waiting to start"
+        )
+        fallback = "fallback effort" if effort else "the drives hold"
         level, mode = {
             "active": (OK, "active"),
-            "waiting": (WARN, "enabled, waiting to start"),
+            "waiting": (ERROR if cut_off and supervisor.has_commanded else WARN, waiting),
             "disabled": (WARN, "disabled; call controller/enable to start"),
             "stopped": (WARN, "stopped: holding until the next trajectory"),
             "held": (WARN, "a joint has met resistance"),
             "guided": (WARN, "floating, to be led by hand"),
-            "stale": (ERROR, f"fallback effort: {supervisor.stale or controller.blind}"),
+            "stale": (ERROR, f"{fallback}: {supervisor.stale or controller.blind}"),
             "fault": (ERROR, f"fault, {holding}until controller/enable: {controller.fault}"),
         }[supervisor.mode]
         if mode != self._mode and level == ERROR:

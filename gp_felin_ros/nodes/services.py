@@ -40,10 +40,12 @@ class Services:
 
     def _enable(self, request: Any) -> str:
         was_active = self._supervisor.mode == "active"
+        if request.data:
+            self._node.manager.look()
         self._supervisor.enable(request.data)
         if request.data:
             return "already active" if was_active else "enabled: holding the present position"
-        self._node.send_fallback()  # also if it has sent nothing: a killed forerunner may have
+        self._node.send_fallback()
         return "disabled"
 
     def _hand_guide(self, request: Any) -> str:

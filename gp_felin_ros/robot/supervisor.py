@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.controller import Controller, Step
+from gp_felin_ros.control.joint.drives.governor import Governor
 from gp_felin_ros.control.joint.safety.protection import Protection
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.robot.clock import SampleClock
@@ -36,6 +37,8 @@ class Supervisor:
         self.enabled = controller.settings.start_enabled
         self.stale = ""
         """Why there is no usable state; empty while there is."""
+        self.cut_off = ""
+        """Why commands would not reach the joints; empty if they would, or nobody can tell."""
         self.has_commanded = self._commanding = self._stopped = self._halted = False
         self._sighted_at, self._blind, self._easing = 0.0, False, True
         self._touching: list[int] = []
@@ -56,11 +59,18 @@ class Supervisor:
         self.setpoint = Setpoint(controller, exact=self._awaits_reference)
 
     @property
+    def hindrance(self) -> str:
+        """Why it must not command now; empty if it may."""
+        return self.unready or self.cut_off
+
+    @property
     def mode(self) -> str:
         if self.controller.fault:
             return "fault"
         if not self.enabled:
             return "disabled"
+        if self.cut_off:
+            return "waiting"
         if self.stale or self.controller.blind:
             return "stale"
         if self.controller.guided:
@@ -73,8 +83,8 @@ class Supervisor:
 
     def enable(self, enabled: bool) -> None:
         """Enabling clears a fault and holds the position of the next state."""
-        if enabled and self.unready:
-            raise InputError(self.unready)
+        if enabled and self.hindrance:
+            raise InputError(self.hindrance)
         if enabled and self.mode == "active":
             return
         controller = self.controller
@@ -96,6 +106,19 @@ class Supervisor:
             self.controller.restart()
             if self.stale:
                 self.states.forget()
+
+    def cut(self, reason: str) -> None:
+        """Say why commands no longer reach the joints, or with "" that they do.
+
+        The motion ends. Once they arrive again, the joints are held wherever they then are.
+        """
+        if reason and not self.cut_off:
+            self._drop_requests(f"control stopped: {reason}")
+            if self._commanding:
+                self._commanding, self._stopped, self._halted = False, True, True
+            if self.controller.fault:  # its hold is of a place that the joints may now leave
+                self.enabled = False
+        self.cut_off = reason
 
     def stop(self) -> None:
         """Brake and hold. The next trajectory that starts at once moves the joints again."""
@@ -132,6 +155,8 @@ class Supervisor:
         mode = self.mode
         if mode == "guided":
             self._refuse(goal, "the joints are being led by hand")
+        elif self.cut_off:
+            self._refuse(goal, self.cut_off)
         elif mode in ("disabled", "fault") or (goal and mode in ("waiting", "stale")):
             self._refuse(goal, f"the controller is {'in ' * (mode == 'fault')}{mode}")
         elif len(self._requests) >= _MOST_WAITING:
@@ -187,7 +212,8 @@ class Supervisor:
         if others := self.states.others:
             self.controller.place_other_joints(others)
             others.clear()
-        if not self.enabled or self.unready:
+        if not self.enabled or self.hindrance:
+            self.controller.observe(sample.x)
             return None
         if self._awaits_reference and not (
             self._commanding and (self._stopped or self.controller.fault)
@@ -219,7 +245,7 @@ class Supervisor:
         return step
 
     def watch(self, now: int) -> bool:
-        """True once when the states go stale during control: send the fallback effort then."""
+        """True once when the states go stale during control: send the fallback then."""
         if self.goals.active and self.mode in ("fault", "stale"):
             controller = self.controller
             self._drop_requests(
@@ -265,7 +291,7 @@ class Supervisor:
         self.setpoint.start_from(self.clock.now / 1e9, self.states.sample().x, keep_plan=False)
         self._halted = self._easing = True
 
-    def _heed_contact(self, t: float, protection: Protection) -> None:
+    def _heed_contact(self, t: float, protection: Protection | Governor) -> None:
         """End a motion that cannot go on, and keep a halted setpoint where the joints are."""
         if not protection.waiting:
             return
