@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 ON_THE_CLOCK = ["gp", "step", "dds", "long_plan", "network", "paper", "report"]
 OTHERS = ["versus", "tracking", "stability", "joints", "streams", "descriptions", "alarms"]
-OTHERS += ["identification", "method", "contact", "hand_guiding", "setpoints"]
+OTHERS += ["identification", "method", "contact", "hand_guiding", "setpoints", "drives"]
 BESIDE_THE_OTHERS = "soak"  # it is long, and uses one core
 
 

@@ -1,1 +1,1 @@
-"""Position, velocity and impedance drives, beside the plan passed through and a tuned lead and PI."""
+"""Drives with loops of their own, beside the plan passed through and a tuned lead and PI."""

@@ -6,14 +6,13 @@ import numpy as np
 
 from gp_felin_ros.control.joint.model.ratings import completed
 from gp_felin_ros.control.joint.model.rigid_body import RigidBody
-from gp_felin_ros.sim.plant import Plant
 from gp_felin_ros.sim.references import sample
 
 
-def errors(scenario, gains, seconds, plant=None):
+def errors(scenario, gains, seconds, plant):
     """Of the measured positions. `gains` is the lead in s, P and I: shape (3, joints)."""
     settings, (lead, p, i) = scenario.controller, gains
-    plant, kind = plant or Plant(scenario.plant), settings.command_interface
+    kind = settings.command_interface
     t = np.arange(0, seconds, period := 1 / scenario.plant.rate)
     plan, count = sample(scenario.reference, t, 2), len(lead)
     led = np.stack([sample(scenario.reference, t + lead[j], 2)[:, j] for j in range(count)], axis=1)
@@ -29,8 +28,12 @@ def errors(scenario, gains, seconds, plant=None):
     return found
 
 
-def tuned(scenario, build=lambda scenario: None, rounds=50, seconds=9.0):
-    """By an evolution strategy for each joint, all in the same runs, on the scenario's moves."""
+def tuned(scenario, build, rounds=36, seconds=8.0):
+    """By an evolution strategy for each joint, all in the same runs, on the scenario's moves.
+
+    An arm's payload comes halfway, so that the gains must bear it.
+    """
+    scenario = scenario.changed({"payload_time": 0.5 * seconds + 1.0})
     count, rate, random = len(scenario.plant.joints), scenario.plant.rate, np.random.default_rng(0)
     turns = scenario.controller.command_interface == "velocity"
     passed = errors(scenario, np.zeros((3, count)), seconds, build(scenario))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from benchmarks.arms import ARMS, HELD_OUT_ARMS, arm
+from benchmarks.rigs import on_moves
 
 STEP = 2 * np.pi / 4096
 """Of a 12-bit encoder."""
@@ -47,3 +48,11 @@ def driven_arm(name, kind, urdf=True, **changes):
     for unknown in ("inertia", "effort_limit"):
         del told[unknown]
     return scenario.of(scenario.parameters | {"controller": told})
+
+
+def lone_servo(**changes):
+    """The scenario around a servo that another simulator runs. It is told only the joint's name."""
+    own = {"joints": ["servo"], "command_interface": "position", "plant.drive_kp": 1.0}
+    own |= {"rate": 100, "duration": 20.0, "k_c": "auto", "lambda": "auto"}
+    own |= {"offset": 0.3, "amplitude": 0.7, "initial_state": [0.3, 0.0]}
+    return on_moves(own | {"state_resolution": [STEP, 0]}, changes)

@@ -36,10 +36,10 @@ _GAP = 5.0  # sample periods without a state that break a derivative's window
 class Controller:
     """Makes joints track a reference, and learns their dynamics while it runs.
 
-    It checks and times each sample, and hands it to the controller that `model` picks: one for
-    real joints, by `command_interface`, or the paper's. The paper's models have hyperparameter fits. These run inside
-    `step`, which makes runs repeatable and a few steps slow. In a real-time loop pass an
-    `executor`, best one with a process of its own, to run them beside.
+    It checks and times each sample, and hands it to the controller that `model` and
+    `command_interface` pick: one for real joints, or the paper's. The paper's models have
+    hyperparameter fits. These run inside `step`, which makes runs repeatable and a few steps slow.
+    In a real-time loop pass an `executor`, best one with a process of its own, to run them beside.
     """
 
     def __init__(self, settings: ControllerSettings, executor: Executor | None = None) -> None:
@@ -167,7 +167,7 @@ class Controller:
         return self.protection.halt(reference, ease) if self.protection else reference
 
     def fallback_targets(self) -> Array | None:
-        """`Step.targets` for whenever control stops. None if nothing safe is known: send nothing."""
+        """`Step.targets` for whenever control stops. None if nothing is safe: send nothing."""
         if not isinstance(self._scheme, DriveController):
             return effort_targets(self.settings.fallback_effort)
         targets, command = self._scheme.targets.fallback()

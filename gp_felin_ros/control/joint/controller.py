@@ -51,7 +51,7 @@ class JointController:
 
     def step(self, cycle: Cycle) -> Step | str:
         safety, feedback, forward = self.safety, self.feedback, self._forward
-        events = self.learner.events
+        events, was_braking = self.learner.events, self._stop.braking is not None
 
         state = safety.read(cycle)
         if safety.blind:
@@ -100,7 +100,7 @@ class JointController:
         self._obey(safety.decide())
         if reason:
             return self._stop.trip(reason)
-        if self._stop.braking and safety.waiting:
+        if was_braking and self._stop.braking and safety.waiting:  # else `error` is the old plan's
             self._stop.brake(cycle.elapsed, safety.halt(self._stop.braking(cycle.elapsed), True))
         self._retune(cycle)
         solution = forward.learn(cycle)

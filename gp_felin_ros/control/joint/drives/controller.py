@@ -1,6 +1,7 @@
 """The controller for position, velocity and impedance drives."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,8 @@ from gp_felin_ros.errors import InputError
 
 _MOST_JERK = 200.0  # rad/s³ or m/s³; a step in the reference's acceleration is not inverted
 _SETTLING = 0.02  # rad/s or m/s at which a lasting trim comes to count as load
-_UNDONE = 0.6  # s of learning before a contact is known
+_REST = np.eye(LOAD)[0]
+_UNDONE = 0.3  # s of learning before a mishap shows
 
 
 class DriveController:
@@ -81,7 +83,9 @@ class DriveController:
 
         most = self.settings.correction_limit / self._span
         order, stalled = self.model.order, safety.waiting if self.model.order else []
-        offset = np.clip(ahead[:, order] - desired[:, order] + learned + trimmed, -most, most)
+        modelled = ahead[:, order] - desired[:, order] + learned
+        offset = np.clip(modelled + trimmed, -most, most)
+        safety.uncorrected = self._span * np.maximum(np.abs(modelled) - most, 0.0)
         if not math.isfinite(sum(offset.tolist())):
             return stop.trip(NOT_FINITE)
         target = self.targets.limited(desired[:, order] + offset)
@@ -108,7 +112,7 @@ class DriveController:
         learned = self.model.offset(self.learner.gp, motion)
         if not motion[:, 1:4].any() and np.abs(motion[:, 4:]).max() < 1e-6:
             return learned, learned
-        return learned, self.model.offset(self.learner.gp, motion * np.eye(LOAD)[0])
+        return learned, self.model.offset(self.learner.gp, motion * _REST)
 
     def _take_over(self, cycle: Cycle, position: Array, weight: Array) -> None:
         """Begin from the target that the drive is believed to hold, so that nothing sags."""
@@ -145,7 +149,7 @@ class DriveController:
         if safety.touching or cycle.feedforward is not None:
             window.clear()
             if safety.waiting:
-                self._changing(self.learner.undo, now - _UNDONE)
+                self._changing(self.learner.undo, safety.calm_at - _UNDONE)
         elif any(reading.jump for reading in safety.consistency.readings):
             window.clear()
         else:
@@ -168,20 +172,25 @@ class DriveController:
     def _retune(self, cycle: Cycle, position: Array, joints: list[int]) -> None:
         response = self.model.response(self.learner.gp, position)
         timing, self._lag = np.array([cycle.lead, cycle.period]), response[0]
+        modelled = self._corrects and self.settings.law == "gp"
+        self.safety.trailing = 3.0 * response[3] * (not self.model.order) if modelled else math.inf
         for joint in joints if self._tuned else range(len(position)):
             self._trim.tune(self.settings, joint, cycle.elapsed, timing, response[:, joint])
         self._tuned = True
 
-    def _changing(self, change: Any, *arguments: Any) -> None:
-        """Let the model `change`. The trim takes the difference, so the target does not jump."""
-        before = self.learner.gp.own
+    def _changing(self, change: Callable[..., object], *arguments: object) -> None:
+        """Let the model `change`. The trim takes the difference, so that the target does not jump
+        and no contact is learned into a load.
+        """
+        before, motion = self.learner.gp.own, self._motion
         change(*arguments)
-        if self._motion is not None and self._corrects and self.learner.gp.own is not before:
-            features = self.model.features(self._motion).own
-            self._trim.integral = self._trim.integral - (
-                features * (self.learner.gp.own - before)
-            ).sum(axis=1)
-            self._usual = np.clip(self._usual, *np.sort([self._zeros, self._trim.integral], axis=0))
+        if motion is not None and self._corrects and self.learner.gp.own is not before:
+            gained = self.learner.gp.own - before
+            moving, resting = (
+                self.model.features(m).own * gained for m in (motion, motion * _REST)
+            )
+            self._trim.integral = self._trim.integral - moving.sum(axis=1)
+            self._usual = self._usual - resting.sum(axis=1)
 
     def _report(self, command: Array, error: Array, efforts: Efforts) -> Step:
         """r is λe, and σ is scaled by k_c λ, so that βσ ≤ k_c|r| keeps its meaning."""

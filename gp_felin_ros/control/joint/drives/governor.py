@@ -13,16 +13,18 @@ VELOCITY_SPAN = 0.1
 """Seconds: a velocity's correction counts as the distance that it makes in so long."""
 
 _PRESSING = 0.4  # of `correction_limit`, where no stiffness turns `contact_effort` into a distance
-_SLOWEST = 0.3  # s that a drive may trail by while it moves
+_LEAST_LEAD = 0.05  # rad or m; a soft servo sags by as much
+_SLOWEST = 0.3  # s; no drive lags by more
 _SMOOTHING, _CONFIRMED, _OVER = 0.04, 0.1, 0.5  # s: of the speed; at the bound; free again
+_CALM = 0.15  # of the most lead
 _STILL = 0.05  # rad/s or m/s
 _SIDES = np.array([[-1.0], [1.0]])
 
 
 class Governor:
     """A drive presses in proportion to how far its target is ahead of the joint. So the target may
-    lead the furthest place that the joint has reached by a bounded distance, and no more. It does
-    not follow a joint that is driven back, so the drive's whole stiffness bears a load.
+    lead the joint by a bounded distance, and no more. It does not follow a joint that is driven
+    back past the place where the force was met, so the drive's whole stiffness bears a load.
 
     Each sample: `steer`, then `bound`. Arrays of shape (2, joints) are for backward and forward.
     """
@@ -32,11 +34,18 @@ class Governor:
             Consistency(settings),
             settings.command_interface == "velocity",
         )
+        self.trailing: Array | float = _SLOWEST
+        """The lag that the model may not yet make up for, s."""
+        self.uncorrected: Array | float = 0.0
+        """What `correction_limit` has cut off the model's offset. The joint must trail by that."""
         self.configure(settings)
         self.restart()
 
     def configure(self, settings: ControllerSettings) -> None:
-        self._settings, self._lead = settings, _PRESSING * settings.correction_limit
+        self._settings, self._lead = (
+            settings,
+            np.maximum(_PRESSING * settings.correction_limit, _LEAST_LEAD),
+        )
         if settings.command_interface == "impedance" and settings.drive_kp is not None:
             stated = settings.most_press / settings.drive_kp
             self._lead = np.where(np.isfinite(stated), stated, self._lead)
@@ -45,12 +54,14 @@ class Governor:
         self.consistency.restart()
         zeros = np.zeros(len(self._lead))
         self._offset = Offset(self._settings.blend_time, self._settings.velocity_limit)
-        self._furthest = np.full((2, len(zeros)), -np.inf)
+        self._furthest = self._met = np.full((2, len(zeros)), -np.inf)
         self._position, self._error, self._speed = zeros * np.nan, zeros, zeros
         self.side, self._bound_for, self._free_for = zeros, zeros, zeros + np.inf
         """The direction in which each target is at its bound; 0 if it is not."""
         self.grips, self._gave_way, self.eased = zeros > 0.0, zeros > 0.0, zeros > 0.0
         """`eased` marks the joints whose trim is to let go. The reader clears it."""
+        self.calm_at = 0.0
+        """When no joint was last pressing noticeably."""
         self.waiting: list[int] = []
         self.held: list[int] = []
         self.overpowered: list[int] = []
@@ -79,16 +90,20 @@ class Governor:
         self._position, self._error = position, error
         for joint in np.flatnonzero(jumps).tolist():
             offset.put(now, joint, error[joint], 0.0)
-            self._furthest[:, joint] = -np.inf
+            self._met[:, joint] = -np.inf
         desired, ahead = cycle.desired, cycle.ahead
         if now < offset.end:
             desired, ahead = desired + offset(now), ahead + offset(now + cycle.lead)
-        reached = np.minimum(self._furthest, _SIDES * desired[:, 0])
-        self._furthest = np.maximum(reached, _SIDES * position)
+        self._met = np.minimum(self._met, _SIDES * desired[:, 0])
+        self._furthest = np.maximum(self._met, _SIDES * position)
         efforts = 0.0 if cycle.feedforward is None else _SIDES * cycle.feedforward
         self._gripping = np.broadcast_to(efforts > 0.0, self._furthest.shape)
-        lead = np.where(self._gripping, 2.0 * self.clear, self._lead)
-        self._edges = self._furthest + lead + _SLOWEST * np.maximum(_SIDES * self._speed, 0.0)
+        lead = np.where(self._gripping, 2.0 * self.clear, self._lead + self.uncorrected)
+        self._edges = (
+            self._furthest
+            + lead
+            + np.minimum(self.trailing, _SLOWEST) * np.maximum(_SIDES * self._speed, 0.0)
+        )
         for way, joint in np.argwhere(_SIDES * desired[:, 0] > self._edges).tolist():
             edge, planned = _SIDES[way, 0] * self._edges[way, joint], cycle.desired[joint]
             offset.put(now, joint, edge - planned[0], -planned[1])
@@ -98,6 +113,9 @@ class Governor:
 
     def bound(self, cycle: Cycle, aim: Array) -> Array:
         """The nearest to `aim` that is allowed. That is the target, less what bears the load."""
+        calm = np.abs(aim - self._position) < _CALM * self._lead
+        self._met = np.where(calm, _SIDES * self._position, self._met)
+        self.calm_at = cycle.elapsed if calm.all() else self.calm_at
         beyond = _SIDES * aim >= self._edges - 1e-9
         self.side = beyond[1] - 1.0 * beyond[0]
         if not (self.side.any() or self.waiting or self._free_for.min() < _OVER):
@@ -121,21 +139,18 @@ class Governor:
         return np.clip(aim, -self._edges[0], self._edges[1])
 
     def halt(self, reference: Array, ease: bool) -> Array:
-        """`reference`, with each joint that has come away from it put where it got furthest."""
+        """`reference`, with each joint that has come away from it put where that joint is."""
         halted, now = reference + self._offset(self.consistency.now), self.consistency.now
         for joint in self.touching:
             side, position = np.sign(-self._error[joint]), self._position[joint]
-            if joint in self.overpowered:
-                # Only once: if it then sinks further, it was a load.
-                self._gave_way[joint], self._furthest[:, joint] = True, -np.inf
+            lost, presses = self._lost[joint], self.grips[joint] or not ease
+            if joint in self.overpowered:  # only once: if it then sinks further, it was a load
+                self._gave_way[joint] = self.eased[joint] = True
+                self._met[:, joint] = -np.inf
+            elif presses or lost > _CALM * self._lead[joint]:
+                position += side * (lost + 3.0 * presses * self.clear[joint])
             else:
-                position += side * self._lost[joint]
-            if joint not in self.overpowered and (self.grips[joint] or not ease):
-                position += side * 3.0 * self.clear[joint]
-            else:
-                self.eased[joint] = (
-                    joint in self.overpowered or self._lost[joint] < self.clear[joint]
-                )
+                self.eased[joint] = True
             halted[joint] = position, 0.0, 0.0
         for joint in range(len(halted)):
             self._offset.put(now - 1e3, joint, 0.0, 0.0)

@@ -15,6 +15,7 @@ from gp_felin_ros.control.triggers import SURPRISE, Schedule
 _FIRST_MISFIT, _LEAST_MISFIT = 1e-3, 2e-5  # rad or m; ten times as much a second for a velocity
 _ADAPTING = 0.03  # of the misfit's variance that each point renews
 _DOUBTFUL = 3.0  # a residual of this many standard deviations earns a point
+_STEEPEST = 0.1  # the most by which a weight changes the offset, over the travel
 _CREEPING = 0.02  # rad/s or m/s, below which friction may be anything up to its size
 _CHECKPOINT, _MOST_CHECKPOINTS = 0.25, 12  # s
 
@@ -37,7 +38,7 @@ class DriveLearner:
         """What noise and all that the features lack leave of a point, RMS."""
         self.r_bound = self.r_floor = self.misfit
         self._checkpoints: deque[tuple[float, JointProcess]] = deque(maxlen=_MOST_CHECKPOINTS)
-        self._periodic, self._surprised = Schedule(), np.zeros(len(self.misfit), bool)
+        self._periodic, self._before = Schedule(), np.zeros((2, len(self.misfit)))
         self.configure(self.settings)
 
     def configure(self, settings: ControllerSettings) -> None:
@@ -56,24 +57,28 @@ class DriveLearner:
         noise, forecast = self.misfit**2 + sticking, gp.forecast(features)
         residual = example.target - forecast.mean
         scores = np.abs(residual) / np.sqrt(forecast.variance + noise)
+        surprised = (scores > SURPRISE) & (cause == "")
+        # A load that has changed stays so. A jolt passes, and a resistance grows with the travel.
+        change, travel = np.abs([residual, motion[:, 0]] - self._before)
+        self._before = np.array([residual, motion[:, 0]])
+        steady = change < _STEEPEST * self._unit * travel + np.sqrt(2.0 * noise)
+        gp.std = np.sqrt(forecast.variance)
+        if (surprised & ~steady).any():
+            return False
         # A point says as much of the misfit as the misfit makes up of its variance.
         weight = _ADAPTING * self.misfit**2 / (forecast.variance + noise)
         growth = np.sqrt(1.0 + weight * (np.minimum(scores, _DOUBTFUL) ** 2 - 1.0))
         self.misfit = np.maximum(self.misfit * growth, _LEAST_MISFIT * self._unit)
-        gp.std = np.sqrt(forecast.variance)
         cause = cause or self._cause(t, scores, self._unit * np.abs(error))
         if not (cause and settings.learning):
             return False
         if not self._checkpoints or t > self._checkpoints[-1][0] + _CHECKPOINT:
             self._checkpoints.append((t, gp.copy()))
-        # One surprise may be a jolt. A second says that the load has changed.
-        before, self._surprised = self._surprised, (scores > SURPRISE) & settings.residual_trigger
-        if (changed := before & self._surprised).any():
+        if (changed := surprised & settings.residual_trigger).any():
             spread = self._model.changing**2
             share = changed * residual**2 / (spread * features.own**2).sum(axis=1)
             gp.widen_own(spread * share[:, None])
             forecast = gp.forecast(features)
-        noise = noise + (self._surprised & ~changed) * residual**2
         gp.std = np.sqrt(gp.condition(forecast, example.target, noise))
         held = len(gp)
         gp.hold(example, np.sqrt(noise))

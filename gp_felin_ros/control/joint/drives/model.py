@@ -24,7 +24,8 @@ TAIL = 0.1
 
 _USUAL = 20.0  # rad/s: the natural frequency of a usual servo, which scales the prior
 _SAG, _RUBBING = 0.03, 0.01  # rad or m: the spreads of the offsets for weight and for friction
-_SLIDING = 0.01  # rad/s or m/s over which friction is fed forward
+_EARLY = 0.03  # s
+_SLIDING = 0.002  # rad/s or m/s over which friction is fed forward
 
 
 class DriveModel:
@@ -58,7 +59,8 @@ class DriveModel:
         """The spread of what a payload does to each weight."""
         self._centre = np.zeros(self.std.shape)
         if settings.command_interface == "impedance":
-            assert settings.drive_kp is not None and settings.drive_kd is not None
+            assert settings.drive_kp is not None
+            assert settings.drive_kd is not None
             self._compliance = 1.0 / settings.drive_kp
             self._centre[:, SPEED] = settings.drive_kd / settings.drive_kp
             self.std[:, SPEED] *= 0.2
@@ -104,8 +106,8 @@ class DriveModel:
                 own[:, LOAD + 1] * self._compliance * self.body.mass_matrix(position).diagonal()
             )
         doubt = np.sqrt(np.maximum(gp.mean_square_of_sum(slice(speed, speed + 1)) - c1**2, 0.0))
-        if self.order:  # there the late term is of first order
-            return np.array([c1 + inertial + c3, c2, -TAIL * c3, doubt])
+        if self.order:  # moves are too slow to show more of a velocity loop than its lag
+            return np.array([c1 + inertial + c3, 0.0 * c2, 0.0 * c3, doubt])
         return np.array([c1, c2 + inertial, c3, doubt])
 
     def place(self, positions: Mapping[str, float]) -> None:
@@ -121,7 +123,8 @@ class Tails:
 
     def __call__(self, t: float, derivatives: Array, sliding: Array | None = None) -> Array:
         """`derivatives` go up to the jerk. `sliding` is the velocity's mean sign, for a mean."""
-        sliding = np.tanh(derivatives[:, 1] / _SLIDING) if sliding is None else sliding
+        if sliding is None:  # a little early, since the drive takes a while to build the force up
+            sliding = np.tanh(derivatives[:, 1:3].dot([1.0, _EARLY]) / _SLIDING)
         new, span = np.column_stack([derivatives[:, 2], sliding]), (t - self._t) / TAIL
         if span > 0.0:  # exact for an input that changes steadily
             kept = math.exp(-span)

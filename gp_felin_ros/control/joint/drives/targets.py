@@ -54,7 +54,8 @@ class Targets:
         if self._kind == "velocity":
             targets[:, 1] = target
             return targets, target
-        assert settings.drive_kp is not None and settings.drive_kd is not None
+        assert settings.drive_kp is not None
+        assert settings.drive_kd is not None
         added = settings.drive_kp * (target - position) - settings.drive_kd * velocity
         added = np.clip(
             added + (0.0 if effort is None else effort),

@@ -15,7 +15,7 @@ MARGIN = 0.5
 
 _QUICKEST = 0.02  # s; a drive that integrates shows no lag, but is no quicker than this
 _FREQUENCIES = np.geomspace(0.05, 30.0, 48)  # over the loop's whole lag
-_SHAPES = np.array([0.0, 0.3, 0.6, 1.0, 1.6])
+_SHAPES = np.array([0.0, 0.4, 0.7, 1.0, 1.4, 2.0])
 _PACES = np.geomspace(0.03, 2.0, 26)
 _LIFTING = 60.0  # s in which the ceiling after an oscillation rises by a factor of e
 

@@ -40,7 +40,7 @@ class ObserverLoop:
         self.sensors, self.tuner = Sensors((count, settings.order)), Tuner(settings)
         self.estimator, self.observer = self.tuner.estimator, Observer(count)
         self._fusion, self._notch, self.rest = VelocityFusion(count), Notch(), Rest(count)
-        self._slew = Slew(settings)
+        self._slew, self._softened_at = Slew(settings), -math.inf
         self.oscillation: tuple[int, str] | None = None
         """The joint that has just begun to oscillate, and what was done. The reader clears it."""
         self.touched_for = math.inf
@@ -130,12 +130,14 @@ class ObserverLoop:
         if (notched := self._notch(velocity)) is not velocity:
             velocity, momentum = notched, self.inertia.dot(notched)
 
-        self.observer.update(velocity, self.inertia, interval)
+        self.observer.update(velocity, self.inertia, interval, self._slew.pace)
         if (leaving := self.rest.released(ahead[:, 1])) is not None:
             self.observer.let_go(leaving * self.rest.borne(-self.observer.estimate))
         self.effort = -self.observer.estimate
         if self._probing and self.estimator.probe:
             self.effort = self.effort + self.estimator.probe.sound(cycle.elapsed, self._speed)
+        if not (self.settings.apply_model and self._designs_law):
+            self._slew.pace = 1.0
         if not self.settings.apply_model:
             return tracking
 
@@ -147,7 +149,8 @@ class ObserverLoop:
             smooth = momentum if self._smooth is None else self._smooth
             out = self._law_matrix.dot(np.concatenate((smooth, velocity, offset))).reshape(3, -1)
             self._smooth = out[0]
-            if (share := self._slew.share(offset, velocity)) < 1.0:
+            if (share := self._slew.share(offset, velocity, interval)) < 1.0:
+                self._softened_at = cycle.elapsed
                 spring = self._law_matrix[len(offset) : -len(offset), -len(offset) :].dot(offset)
                 out[1] = share * (out[1] - spring) + share * share * spring
             return Tracking(error, out[2], ahead[:, 2] - out[1], expected, ahead)
@@ -326,16 +329,18 @@ class ObserverLoop:
         rebounding = math.inf if spare or swing.growth == math.inf else _REBOUNDING
         if acting or self.touched_for < rebounding:
             return
-        effort = swing.drive(self.observer.recent(math.ceil(cycle / self._period))[:, joint])
+        recent = self.observer.recent(math.ceil(cycle / self._period))[:, joint]
+        effort = swing.drive(recent, noise := 3.0 * tuner.noise[joint] * limit)
         # A step in the reference's acceleration makes a joint of imperfectly known inertia swing.
         jolt = np.ptp(self.history.planned(math.ceil(2.0 * cycle / self._period))[:, joint])
         effort -= 0.5 * jolt * self._lightest[joint]
-        effort -= 3.0 * tuner.noise[joint] * limit
+        effort -= noise
         if probe and self._probing:  # a joint's loop also answers the tones of the others
             effort -= (probe.peak / self._limit).max() * limit
         size = min(effort, 2.0 * swing.amplitude * swing.frequency) / limit
         sustained = _VIOLENT if spare else _PLAIN
-        sustained = min(sustained, _SUDDEN) if swing.growth > 3.0 else sustained
+        capped = self._elapsed < self._softened_at + cycle  # so it cannot grow
+        sustained = min(sustained, _SUDDEN) if swing.growth > 3.0 or capped else sustained
         if size < (sustained if swing.growth < math.inf else _SUDDEN):
             return
         faint = size < _VIOLENT and swing.growth < math.inf and calm_for > _CURED

@@ -83,8 +83,8 @@ class Observer:
         self._state[_LEVELS] = self.estimate
         self.interrupt()
 
-    def update(self, velocity: Array, inertia: Array, interval: float) -> None:
-        """Take the error of xₙ, and the signed inertia as a matrix."""
+    def update(self, velocity: Array, inertia: Array, interval: float, pace: float = 1.0) -> None:
+        """Take the error of xₙ, and the signed inertia as a matrix. `pace` scales the bandwidth."""
         before, self._velocity = self._velocity, velocity
         if before is None:
             return
@@ -92,6 +92,9 @@ class Observer:
         # The impulse is spread over a period, not the interval, so uneven stamps add no noise.
         state[_IMPULSE] = inertia.dot(velocity - before) - interval * (acted + state[_LEVEL])
         self._state = self._step.dot(state.ravel()).reshape(5, -1)
+        if pace < 1.0:
+            state[_IMPULSE] = state[_LEVEL]
+            self._state = state + pace * (self._state - state)
         self.estimate = self._state[_IMPULSE].copy()
 
     def sent(self, beyond_model: Array) -> None:

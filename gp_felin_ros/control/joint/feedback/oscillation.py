@@ -24,13 +24,14 @@ class Oscillation(NamedTuple):
     side: float = 1.0
     """The direction of that swing."""
 
-    def drive(self, commands: Array) -> float:
+    def drive(self, commands: Array, noise: float = 0.0) -> float:
         """The amplitude of the part of a cycle's `commands` that can have caused it.
 
         A loop that runs away has pushed the way of the swing. Against a knock it only pushes back.
+        That push answered the swing before, which was so many times smaller.
         """
         pushed = self.side * commands
-        rise = float((pushed - np.minimum.accumulate(pushed)).max())
+        rise = _RUNAWAY * float((pushed - np.minimum.accumulate(pushed)).max() - noise)
         return min(0.5 * float(np.ptp(commands)), rise if self.growth == math.inf else math.inf)
 
 

@@ -10,7 +10,8 @@ from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.control.step import Tuning
 
 _SLOWEST = 12.0  # effort limits a second. Drives may slew as slowly without a word: Franka's do.
-_SHARE = 0.5  # of that rate; the observer needs the rest
+_RECOVERY = 0.15  # s; it must stay soft while a swing passes through zero
+_SHARE = 0.25  # of that rate; the observer swings by as much, and noise takes some
 
 
 class Slew:
@@ -23,18 +24,22 @@ class Slew:
     def __init__(self, settings: ControllerSettings) -> None:
         self._rate = _SHARE * np.minimum(settings.effort_rate_limit, _SLOWEST * settings.strength)
         self._linear: list[list[float]] = []
+        self.pace = 1.0
+        """The last share."""
 
     def tune(self, tuning: Tuning, inertia: Array, sensors: Sensors) -> None:
         room = self._rate / (inertia * tuning.kd)
         furthest = room / tuning.kp + 3.0 * sensors.position_noise
         self._linear = np.array([furthest, room / tuning.kd + 3.0 * sensors.fused_noise]).T.tolist()
 
-    def share(self, error: Array, slip: Array) -> float:
+    def share(self, error: Array, slip: Array, interval: float) -> float:
         """One for all joints, so that they stay decoupled."""
-        share, rows = 1.0, zip(error.tolist(), slip.tolist(), self._linear)
+        share = min(self.pace + interval / _RECOVERY, 1.0)
+        rows = zip(error.tolist(), slip.tolist(), self._linear)
         for position, speed, (furthest, fastest) in rows:
             if abs(position) > furthest:
                 share = min(share, (furthest / abs(position)) ** (1.0 / 3.0))
             if abs(speed) > fastest:
                 share = min(share, math.sqrt(fastest / abs(speed)))
+        self.pace = share
         return share
