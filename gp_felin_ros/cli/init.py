@@ -1,6 +1,7 @@
 """gp-felin init: write a robot's parameter file, and the controller manager's."""
 
 import argparse
+import shlex
 from pathlib import Path
 from typing import Any
 
@@ -53,9 +54,8 @@ def run(arguments: argparse.Namespace) -> int:
     print(f"Wrote {out}{also}. Check the values that {marks} as guessed, and then try:")
     print(f"  gp-felin sim {out}")
     if managed:
-        print(
-            f"  ros2 run controller_manager spawner {CONTROLLER} --param-file {beside} --inactive"
-        )
+        file = shlex.quote(str(beside.absolute()))  # the manager reads it, from its own folder
+        print(f"  ros2 run controller_manager spawner {CONTROLLER} --param-file {file} --inactive")
     print(f"  {launch_command(str(out), choice)}")
     return 0
 

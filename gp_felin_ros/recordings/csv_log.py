@@ -58,7 +58,7 @@ def read_csv(path: Path, columns: str = "", rate: float | None = None) -> Record
 
 def _take_interface(recording: Recording, titles: list[str], head: list[Row]) -> list[str]:
     """The titles without that of the column which says what `command` is."""
-    names = [title.strip().lower() for title in titles]
+    names = ["_".join(title.lower().split()) for title in titles]
     if "command_interface" not in names:
         return titles
     index = names.index("command_interface")

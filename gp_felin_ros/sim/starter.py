@@ -73,7 +73,9 @@ def setup(robot: str, changes: Mapping[str, Mapping[str, Any]]) -> Setup:
     added = 2.0 * rotor * (stated(settings, "rotor") == 0.0)
     box = choose_box(settings, links, rotor + added)
     centre, size = box.centre.round(4), np.minimum(rated.size, effort)
-    choice, drive = with_gains(choice, settings, links, rotor, changes["controller"])
+    # A drive's maker tunes it on the true rotor. We tune an impedance on the one that we know.
+    tuned_on = rotor if interface == "impedance" else rotor + added
+    choice, drive = with_gains(choice, settings, links, tuned_on, changes["controller"])
 
     def origin(field: str, absent: str = "guessed") -> str:
         values = stated(settings, field)
