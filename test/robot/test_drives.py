@@ -189,5 +189,5 @@ def test_the_margin_agrees_with_the_roots_of_the_closed_loop(order, damping):
     p, i = design(loop)
     for scale in (1.0, 1.5, 30.0):
         roots = (plant + scale * np.poly1d([p, i]) * np.poly1d(late.coeffs * [1, -1, 1])).roots
-        margin = margins(loop, np.array([scale * p]), np.array([scale * i]))[0]
+        margin = margins(loop, np.array([scale * p]), np.array([scale * i]))[0, 1]
         assert (roots.real.max() < 0) == (margin > 0) == (scale < 30)

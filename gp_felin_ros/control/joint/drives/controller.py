@@ -27,6 +27,7 @@ from gp_felin_ros.errors import InputError
 _MOST_JERK = 200.0  # rad/s³ or m/s³; a step in the reference's acceleration is not inverted
 _SETTLING = 0.02  # rad/s or m/s at which a lasting trim comes to count as load
 _REST = np.eye(LOAD)[0]
+_RINGING = 1.5e-3  # rad or m by which friction makes a drive ring, whatever we do
 _UNDONE = 0.3  # s of learning before a mishap shows
 
 
@@ -158,7 +159,7 @@ class DriveController:
             return
         swinging = []
         if self._corrects and not safety.touching:
-            swinging = trim.oscillating(now, error, cycle.interval, 0.25 * safety.clear)
+            swinging = trim.oscillating(now, error, cycle.interval, 0.25 * safety.clear + _RINGING)
         for joint in swinging:
             safety.consistency.note(Trouble.OSCILLATION, joint)
         if now >= self._next_point:

@@ -51,7 +51,8 @@ class DriveModel:
         else:
             self._waves = gravity_waves(count, False)
             terms = np.abs(self._waves).sum(axis=2)
-            load = changing = np.tile(_SAG * (terms > 0) / np.maximum(terms, 1), 2)
+            waves = np.tile(_SAG * (terms > 0) / np.maximum(terms, 1), 2)
+            load = changing = np.hstack([waves, np.full((count, 6), _RUBBING)])
         self.std = np.hstack([np.tile(own, (count, 1)), load])
         self.changing = np.hstack(
             [np.tile([0.1 * _SAG] + [0.0] * (LOAD - 1), (count, 1)), changing]
@@ -83,7 +84,9 @@ class DriveModel:
             load = np.column_stack(parts) * self._compliance[:, None]
         else:
             angles = self._waves.dot(position)
-            load = np.hstack([np.sin(angles), np.cos(angles)])
+            # A gear's friction grows with its load, and by another share when it is driven back.
+            own = np.sin(position[:, None] * [1.0, 1.0, 2.0, 2.0] + [0.0, 0.5 * np.pi] * 2)
+            load = np.hstack([np.sin(angles), np.cos(angles), own[:, 2:], own * sliding[:, None]])
         own = np.column_stack([np.ones(count), motion[:, 1:], load])
         return Features(own, np.zeros((count, 0)))
 

@@ -10,8 +10,10 @@ from gp_felin_ros.control.joint.drives.model import TAIL
 from gp_felin_ros.control.joint.feedback.oscillation import OscillationDetector
 from gp_felin_ros.control.settings import ControllerSettings
 
-MARGIN = 0.5
-"""The least distance of the Nyquist curve from −1."""
+MARGINS = np.array([0.55, 0.35])
+"""The least distance of the Nyquist curve from −1: as measured, and with a sample more of delay
+and 30% more inertia.
+"""
 
 _QUICKEST = 0.02  # s; a drive that integrates shows no lag, but is no quicker than this
 _FREQUENCIES = np.geomspace(0.05, 30.0, 48)  # over the loop's whole lag
@@ -36,20 +38,17 @@ class Loop(NamedTuple):
 
 
 def design(loop: Loop) -> tuple[float, float]:
-    """The proportional and the integral gain that reject the most, within `MARGIN`."""
+    """The proportional and the integral gain that reject the most, within `MARGINS`."""
     pace, shape = (each.ravel() for each in np.meshgrid(_PACES / loop.lag, _SHAPES))
     p, i = (pace, (0.08 + 0.2 * shape) * pace**2) if loop.order else (shape * pace * loop.lag, pace)
-    best = int((i * (margins(loop, p, i) >= MARGIN)).argmax())
+    best = int((i * (margins(loop, p, i) >= MARGINS).all(axis=1)).argmax())
     return float(p[best]), float(i[best])
 
 
 def margins(loop: Loop, p: Array, i: Array) -> Array:
-    """Of each pair of gains; 0 if unstable.
-
-    The worse counts of a sample more of delay, and of 30% more inertia.
-    """
+    """Those of `MARGINS` for each pair of gains, shape (pairs, 2); 0 if unstable."""
     s, own = 1j * _FREQUENCIES / loop.lag, loop.lag - loop.delay
-    delays = np.array([[loop.delay + loop.period], [loop.delay]])
+    delays = np.array([[loop.delay], [loop.delay + loop.period]])
     inertias = np.array([[1.0], [1.3]]) * max(loop.c2, 0.2 * own**2)
     late = max(loop.c3, 0.0) * s / (1.0 + TAIL * s)
     inverse = 1.0 + s * (own - max(loop.c3, 0.0) / TAIL + inertias * s + late)
@@ -58,7 +57,7 @@ def margins(loop: Loop, p: Array, i: Array) -> Array:
     angles = np.angle(distances)
     angles[..., 0] -= math.tau * (angles[..., 0] > 0.0)
     stable = np.abs(np.unwrap(angles)[..., -1]) < math.pi
-    return (np.abs(distances).min(axis=2) * stable).min(axis=1)
+    return np.abs(distances).min(axis=2) * stable
 
 
 class Trim:
@@ -96,7 +95,7 @@ class Trim:
         elif not self._order:
             p, i = (p, i) if "k_c" in settings.designed else (p * min(k_c / i, 1.0), k_c)
             p = p if "lambda" in settings.designed else i / lambda_
-        margin = margins(loop, np.array([p]), np.array([i]))[0]
+        margin = margins(loop, np.array([p]), np.array([i]))[0, 0]
         self.p, self.i, self.margin = self.p.copy(), self.i.copy(), self.margin.copy()
         self.p[joint], self.i[joint], self.margin[joint] = p, i, margin
 
