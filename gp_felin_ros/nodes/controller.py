@@ -68,7 +68,7 @@ class ControllerNode(BaseNode):
         executor = Executor(self, urgent=self._states)
         executor.every(Commands.REPEAT_PERIOD, self._commands.repeat_fallback)
         if self.manager.usable:
-            executor.every(ManagerLink.PERIOD, self.manager.poll)
+            executor.every(ManagerLink.PERIOD, lambda: self.manager.poll(self._commands.in_charge))
         executor.every(0.05, self.reporter.flush_if_idle)
         executor.every(StatusPublisher.PERIOD, self.reporter.publish_status)
         executor.every(0.1, self._trajectories.repeat_status)

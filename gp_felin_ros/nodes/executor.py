@@ -8,11 +8,13 @@ Jazzy and Kilted.
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from operator import itemgetter
 from typing import Any
 
 from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
 
 _SERVICE_PERIOD = 0.004  # s
+_DUE = itemgetter(0)
 
 
 def polled(message: Any) -> None:
@@ -48,6 +50,7 @@ class Executor:
     def every(self, period: float, callback: Callable[[], Any]) -> None:
         """Timers run after a wake-up and never cause one, so they fall between two states."""
         self._timers.append([time.monotonic() + period, period, callback])
+        self._timers.sort(key=_DUE)
 
     def spin_once(self, timeout: float) -> None:
         """Serve the urgent subscription, then at most one other callback and one timer."""
@@ -72,12 +75,12 @@ class Executor:
             service, header, future = self._replies.pop(0)
             self._reply(service, future.result(), header)
         self._woken_at = now = time.monotonic()
-        for timer in self._timers:
-            if now >= timer[0]:
-                timer[0] = now + timer[1]
-                timer[2]()
-                self._refresh()
-                break
+        # The longest due goes first, so that on a busy machine quick timers starve no slow one.
+        if self._timers and now >= (timer := self._timers[0])[0]:
+            timer[0] = now + timer[1]
+            self._timers.sort(key=_DUE)
+            timer[2]()
+            self._refresh()
 
     def _refresh(self) -> None:
         """A service or a timer may change the subscriptions, as `use_sim_time` does for /clock."""

@@ -39,12 +39,13 @@ class ManagerLink:
         self._question: int | None = None
         self._period, self._ask_at, self._look_at = _OFTEN, 0.0, 0.0
 
-    def poll(self) -> None:
+    def poll(self, commanding: bool) -> None:
         """Call it every `PERIOD`."""
         if self._question is not None:
             self._take_answers()
         now = time.monotonic()
-        if now >= self._look_at:
+        # A search takes a millisecond, which control cannot spare once it has its manager.
+        if now >= self._look_at and not (commanding and self._client):
             self.look()
         elif self._client and now >= self._ask_at:
             self._ask()

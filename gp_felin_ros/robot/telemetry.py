@@ -39,6 +39,7 @@ TOPICS = {
     "joint_trajectory": "trajectory_msgs/msg/JointTrajectory",
     "commands": "std_msgs/msg/Float64MultiArray",
     "joint_commands": JOINT_STATE,
+    "trajectory_commands": "trajectory_msgs/msg/JointTrajectory",
     "plant/truth": JOINT_STATE,
     "joint_states": JOINT_STATE,
     "controller/events": JOINT_STATE,

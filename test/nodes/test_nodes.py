@@ -7,9 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import rclpy
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import JointState
 from waiting import until
 
+from gp_felin_ros.nodes.executor import Executor
 from gp_felin_ros.sim.loop import Simulation
 from gp_felin_ros.sim.scenario import Scenario
 
@@ -138,3 +141,14 @@ def test_the_reference_lists_every_topic_and_service(graph, tmp_path):
 
     until(lambda: running() >= listed)
     assert running() == listed
+
+
+def test_quick_timers_starve_no_slow_one(graph):
+    node = rclpy.create_node("timed", context=graph.node.context, start_parameter_services=False)
+    node.create_subscription(JointState, "unused", print, 1)  # a wait set must not be empty
+    executor, ran = Executor(node), []
+    for name, period in (("quick", 0.0), ("also quick", 0.0), ("slow", 0.01)):
+        executor.every(period, lambda name=name: ran.append(name))
+    until(lambda: executor.spin_once(0.0) or "slow" in ran)
+    node.destroy_node()
+    assert set(ran) == {"quick", "also quick", "slow"}
