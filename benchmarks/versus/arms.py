@@ -69,7 +69,8 @@ class Arm(Plant):
 
     @cached_property
     def _file(self) -> dict[str, Any]:
-        return yaml.safe_load(robot_file(str(self._description), self._told))
+        told = {"command_interface": "effort"} | self._told
+        return yaml.safe_load(robot_file(str(self._description), told))
 
     def settings(self) -> dict[str, Any]:
         """What `gp-felin init` writes."""

@@ -199,7 +199,7 @@ class DriveController:
         assert self._cycle
         scale, std = settings.lambda_[:, 0], learner.gp.std * self._span
         floor = learner.misfit * self._span
-        learner.r_floor = scale * floor
+        learner.r_floor = scale * learner.floor * self._span
         learner.r_bound = scale * (learner.beta * np.hypot(std, floor) + 0.5 * self.safety.clear)
         step = Step(
             *(command, False, len(learner.gp), error, scale * error[:, 0]),

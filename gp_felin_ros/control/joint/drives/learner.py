@@ -16,12 +16,13 @@ _FIRST_MISFIT, _LEAST_MISFIT = 1e-3, 2e-5  # rad or m; ten times as much a secon
 _ADAPTING = 0.03  # of the misfit's variance that each point renews
 _DOUBTFUL = 3.0  # a residual of this many standard deviations earns a point
 _STEEPEST = 0.1  # the most by which a weight changes the offset, over the travel
+_HARMLESS = 0.005  # rad or m of offset, which press with next to nothing
 _CREEPING = 0.02  # rad/s or m/s, below which friction may be anything up to its size
 _CHECKPOINT, _MOST_CHECKPOINTS = 0.25, 12  # s
 
 
 class DriveLearner:
-    """Takes a point where βσ exceeds both the error and the misfit, so that the error may stop
+    """Takes a point where βσ exceeds both the error and the point's own noise, so that the error may stop
     falling; or where the point contradicts the model.
     """
 
@@ -36,7 +37,8 @@ class DriveLearner:
         self.gp = self._model.prior() if gp is None else gp
         self.misfit = np.full(len(self.gp.std), _FIRST_MISFIT * self._unit)
         """What noise and all that the features lack leave of a point, RMS."""
-        self.r_bound = self.r_floor = self.misfit
+        self.r_bound = self.r_floor = self.floor = self.misfit
+        """A smaller error counts as `floor`: one more point could not do better."""
         self._checkpoints: deque[tuple[float, JointProcess]] = deque(maxlen=_MOST_CHECKPOINTS)
         self._periodic, self._before = Schedule(), np.zeros((2, len(self.misfit)))
         self.configure(self.settings)
@@ -62,14 +64,16 @@ class DriveLearner:
         change, travel = np.abs([residual, motion[:, 0]] - self._before)
         self._before = np.array([residual, motion[:, 0]])
         steady = change < _STEEPEST * self._unit * travel + np.sqrt(2.0 * noise)
+        steady |= np.abs(residual) < _HARMLESS * self._unit
         gp.std = np.sqrt(forecast.variance)
+        self.floor = self.beta * np.sqrt(noise)
         if (surprised & ~steady).any():
             return False
         # A point says as much of the misfit as the misfit makes up of its variance.
         weight = _ADAPTING * self.misfit**2 / (forecast.variance + noise)
         growth = np.sqrt(1.0 + weight * (np.minimum(scores, _DOUBTFUL) ** 2 - 1.0))
         self.misfit = np.maximum(self.misfit * growth, _LEAST_MISFIT * self._unit)
-        cause = cause or self._cause(t, scores, self._unit * np.abs(error))
+        cause = cause or self._cause(t, scores, np.maximum(self._unit * np.abs(error), self.floor))
         if not (cause and settings.learning):
             return False
         if not self._checkpoints or t > self._checkpoints[-1][0] + _CHECKPOINT:
@@ -103,5 +107,5 @@ class DriveLearner:
             return ""
         if settings.residual_trigger and scores.max() > _DOUBTFUL:
             return "residual"
-        unsure = self.beta * self.gp.std > np.maximum(error, self.misfit)
+        unsure = self.beta * self.gp.std > error
         return "uncertainty" * bool(unsure.any())

@@ -24,6 +24,7 @@ TAIL = 0.1
 
 _USUAL = 20.0  # rad/s: the natural frequency of a usual servo, which scales the prior
 _SAG, _RUBBING = 0.03, 0.01  # rad or m: the spreads of the offsets for weight and for friction
+_CHANGING = 0.1, 0.02, 0.2, 0.2, 0.2, 0.2, 0.2  # of the first weights' spreads, under a payload
 _EARLY = 0.03  # s
 _SLIDING = 0.002  # rad/s or m/s over which friction is fed forward
 
@@ -54,9 +55,7 @@ class DriveModel:
             waves = np.tile(_SAG * (terms > 0) / np.maximum(terms, 1), 2)
             load = changing = np.hstack([waves, np.full((count, 6), _RUBBING)])
         self.std = np.hstack([np.tile(own, (count, 1)), load])
-        self.changing = np.hstack(
-            [np.tile([0.1 * _SAG] + [0.0] * (LOAD - 1), (count, 1)), changing]
-        )
+        self.changing = np.hstack([np.tile(np.multiply(own, _CHANGING), (count, 1)), changing])
         """The spread of what a payload does to each weight."""
         self._centre = np.zeros(self.std.shape)
         if settings.command_interface == "impedance":

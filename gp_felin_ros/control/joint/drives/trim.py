@@ -81,6 +81,7 @@ class Trim:
     ) -> None:
         """`timing` is the delay and the period, and `response` is the model's."""
         c1, c2, c3, doubt = response.tolist()
+        c2 = max(c2, 2.0 * doubt**2)  # a drive that is not yet known may be poorly damped
         loop = Loop(self._order, float(timing[0]), float(timing[1]), max(c1, doubt), c2, c3)
         p, i = design(loop)
         share = min(
