@@ -8,9 +8,10 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
+from std_msgs.msg import String
 
 from gp_felin_ros.analysis.dashboard import Dashboard
-from gp_felin_ros.nodes.base import LATEST, best_effort
+from gp_felin_ros.nodes.base import LATCHED, LATEST, best_effort
 from gp_felin_ros.nodes.executor import polled, take
 from gp_felin_ros.nodes.messages import verdicts_of
 from gp_felin_ros.robot.health import STALE, Verdict
@@ -25,10 +26,13 @@ def frames(namespace: str, domain: int | None, period: float) -> Generator[list[
         # Best effort, so that a stalled terminal never holds up the controller.
         state = node.create_subscription(JointState, "controller/state", polled, best_effort(1000))
         status = node.create_subscription(DiagnosticArray, "controller/status", polled, LATEST)
+        told = node.create_subscription(String, "controller/parameters", polled, LATCHED)
         where = f"{status.topic_name} in ROS domain {node.context.get_domain_id()}"
         dashboard, heard = Dashboard(), -_SILENCE
         while True:
             time.sleep(period)
+            for message in take(told):
+                dashboard.hear_parameters(message.data)
             for message in take(status):
                 verdicts, heard = verdicts_of(message), time.monotonic()
             if time.monotonic() - heard > _SILENCE:

@@ -89,7 +89,8 @@ class Scenario:
                 if _has_no_rotors(parameters):
                     values.setdefault("rotor_inertia", 0.0)
                 values = {"start_enabled": True, "wait_for_reference": True, **values}
-                if str(values["lockstep"]).lower() == "true":
+                no_array = str(values.get("command_interface")).lower() == "impedance"
+                if str(values["lockstep"]).lower() == "true" or no_array:
                     values.setdefault("command_type", "joint_state")
             elif node == "reference":
                 seed = values.pop("seed", settings["plant"].seed)

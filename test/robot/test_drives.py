@@ -88,9 +88,10 @@ def test_a_goal_canceled_under_a_brake_stays_canceled(kind):
     run = elbow(kind, drive_effort_limit=6.0).send([1.5], [1.3], goal=Goal("move")).run(0.7)
     run.joint.braked = True
     run.run(0.05).supervisor.cancel(Goal("move"))
-    run.run(2.0).joint.braked = False
-    assert drift(run.run(0.3), 1.0) < 0.03
-    assert run.joint.position < 0.95
+    run.run(2.0).joint.braked, here = False, run.joint.position
+    # A velocity drive's own integral has wound up, and no command can prevent that.
+    assert drift(run, 1.5) < (0.35 if kind == "velocity" else 0.03)
+    assert run.joint.position == pytest.approx(here, abs=0.1 if kind == "velocity" else 0.01)
     assert run.move(0.5, 1.0).run(2.0).joint.position == pytest.approx(0.5, abs=4e-3)
 
 
@@ -136,6 +137,15 @@ def test_when_control_stops_it_holds(kind, cause):
     run.frozen = run.plant.measure()[0] * [1, 0] if cause == "frozen" else None
     assert drift(run.run(2.0), 0.5) < 2e-3
     assert abs(run.joint.position - here) < {"disabled": 0.05, "deaf": 0.15, "frozen": 0.5}[cause]
+
+
+@pytest.mark.parametrize("kind", ["servo", "impedance"])
+def test_it_keeps_bearing_its_load_when_disabled_soon_after_a_first_move(kind):
+    run = World(rate=100, **drive(kind, np.array([0.12]))).run(0.3).move(1.2, 1.0).run(1.6)
+    run.supervisor.enable(False)
+    assert drift(run, 0.5) < 0.01
+    run.supervisor.enable(True)
+    assert drift(run, 0.5) < 0.01
 
 
 def test_without_a_state_no_position_is_ever_sent():

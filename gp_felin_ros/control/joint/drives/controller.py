@@ -91,7 +91,8 @@ class DriveController:
             return stop.trip(NOT_FINITE)
         target = self.targets.limited(desired[:, order] + offset)
         target[stalled] = 0.0
-        resting = desired[:, 0] + np.clip(weight + self._usual, -most, most) * (not order)
+        borne = weight + np.where(safety.side, self._usual, trim.integral) * self._corrects
+        resting = desired[:, 0] + np.clip(borne, -most, most) * (not order)
         targets, command = self.targets.of(target, ahead, resting, cycle.feedforward)
 
         events = self.learner.events
@@ -116,9 +117,9 @@ class DriveController:
         return learned, self.model.offset(self.learner.gp, motion * _REST)
 
     def _take_over(self, cycle: Cycle, position: Array, weight: Array) -> None:
-        """Begin from the target that the drive is believed to hold, so that nothing sags."""
+        """Begin from our last target where the drive still holds it, and else from the model."""
         if (held := self.targets.held) is not None and not self.model.order:
-            near = np.abs(held - position) < self.settings.correction_limit
+            near = self.targets.ours & (np.abs(held - position) < self.settings.correction_limit)
             self._trim.integral = self._usual = (held - position - weight) * near
         self._tuned = False
 

@@ -14,6 +14,8 @@ class Targets:
         self.held: Array | None = None
         """The position target that holds the joints where they are; None if that is not known."""
         self._resting = np.full(len(settings.joints), np.nan)
+        self.ours: Array | bool = False
+        """Where `held` is a target that we have sent, rather than a position that we have seen."""
 
     def limited(self, target: Array) -> Array:
         settings = self._settings
@@ -25,7 +27,7 @@ class Targets:
         self, target: Array, reference: Array, held: Array, effort: Array | None
     ) -> tuple[Array, Array]:
         """`held` is the target that would stop them there, and `effort` the plan's own."""
-        self.held, self._resting = held, reference[:, 0]
+        self.held, self._resting, self.ours = held, reference[:, 0], True
         return self._arranged(target, reference[:, 0], reference[:, 1], effort)
 
     def fallback(self) -> tuple[Array, Array]:
@@ -40,7 +42,7 @@ class Targets:
     def observe(self, position: Array) -> None:
         """While we do not command, another controller may move the joints."""
         moved = ~(np.abs(position - self._resting) < 0.1 * self._settings.correction_limit)
-        self._resting = np.where(moved, position, self._resting)
+        self._resting, self.ours = np.where(moved, position, self._resting), ~moved & self.ours
         self.held = np.where(moved, position, position if self.held is None else self.held)
 
     def _arranged(
