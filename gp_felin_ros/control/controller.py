@@ -143,7 +143,7 @@ class Controller:
         if not guided and not self.guided:
             return
         if not (isinstance(joints, JointController) and self.protection and settings.law == "gp"):
-            raise InputError("hand guiding needs efforts, law gp, model joint and order 2")
+            raise InputError("hand guiding needs law gp, model joint, order 2 and efforts")
         if guided and (self.fault or self._t is None or not settings.apply_model):
             cause = self.fault or (
                 "apply_model is off" if self._t is not None else "it has had no state"

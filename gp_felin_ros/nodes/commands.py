@@ -1,7 +1,9 @@
 """The controller's output: targets as one of three messages, and the fallback when it stops."""
 
+from __future__ import annotations
+
 import time
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from rclpy.serialization import serialize_message
@@ -14,7 +16,9 @@ from gp_felin_ros.errors import ParameterError
 from gp_felin_ros.nodes.base import LOSSLESS
 from gp_felin_ros.nodes.messages import JointStatePublisher
 from gp_felin_ros.robot.cdr import FIELDS
-from gp_felin_ros.robot.supervisor import Supervisor
+
+if TYPE_CHECKING:  # the plant reads commands too, and starts a second sooner without it
+    from gp_felin_ros.robot.supervisor import Supervisor
 
 COLUMNS = {"position": [0], "velocity": [1], "effort": [2], "impedance": [0, 1, 2]}
 """Those of `Step.targets` that each interface takes."""

@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from scipy.special import expit
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.configuration.settings import ReferenceSettings
@@ -24,6 +23,8 @@ def sample(settings: ReferenceSettings, times: Array, derivatives: int) -> Array
     if settings.shape == "identification":
         values = excitation(settings, times, derivatives)
     elif settings.shape == "soft_step":
+        from scipy.special import expit  # slow to load, and few references need it
+
         logistic = expit(settings.steepness * (times - settings.step_time))
         polynomial = Polynomial([0.0, 1.0])
         for order in range(derivatives + 1):

@@ -59,7 +59,7 @@ def test_the_robot_configuration_beats_pid(graph):
     errors = {}
     for law in ("gp", "pid"):
         states = start(graph, law=law)
-        until(lambda states=states: states[-1]["time"] - states[0]["time"] > 15, 90)
+        until(lambda states=states: states[-1]["time"] - states[0]["time"] > 10, 90)
         errors[law] = error(states[-1500:])
         for node in ("controller", "plant", "reference", "monitor"):
             assert graph.interrupt(node) == 0

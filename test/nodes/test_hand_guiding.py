@@ -146,5 +146,11 @@ def test_disabling_a_successor_of_a_killed_controller_sends_the_fallback(graph):
     graph.start("controller", robot, key="successor")
     until(lambda: "disabled" in graph.log("successor"))
     assert 0.125 not in driver.commands
-    assert graph.enable(False).success
-    until(lambda: driver.commands[-1] == 0.125)
+    client = graph.node.create_client(SetBool, "controller/enable")
+
+    def falls_back():
+        """DDS takes a while to find that the first server is dead, so calls may be lost."""
+        client.call_async(SetBool.Request(data=False))
+        return driver.commands[-1] == 0.125
+
+    assert until(falls_back, pause=0.2)

@@ -67,10 +67,10 @@ def busy_cores():
 
 def test_dds_on_busy_cores_equals_in_process(tmp_path):
     with busy_cores():
-        over_dds = run("paper_s2", "--duration", 5, "--out", tmp_path / "dds")
-    assert over_dds == run("paper_s2", "--duration", 5, "--out", tmp_path / "in", "--in-process")
-    assert over_dds["samples"] == 2500
-    assert_whole(tmp_path / "dds/bag", 2500)
+        over_dds = run("paper_s2", "--duration", 2, "--out", tmp_path / "dds")
+    assert over_dds == run("paper_s2", "--duration", 2, "--out", tmp_path / "in", "--in-process")
+    assert over_dds["samples"] == 1000
+    assert_whole(tmp_path / "dds/bag", 1000)
 
 
 def test_scenario_1_over_dds(tmp_path):

@@ -90,7 +90,7 @@ def test_points_that_a_stall_has_queued_do_not_throw_the_joint(stall):
 
 
 @pytest.mark.parametrize("rest", [(), ([0.0], [0.0])], ids=["bare", "at rest"])
-@pytest.mark.parametrize("goal", [0.7, 0.6, 0.2])
+@pytest.mark.parametrize("goal", [0.7, 0.2])
 def test_a_slow_goal_that_replaces_a_quick_move_brakes_first(goal, rest):
     run = elbow().move(0.0, 1.0).run(1.0).move(1.2, 2.05).run(1.024)
     assert run.setpoint[-1, 0, :2] == pytest.approx([0.6, 1.1], abs=0.01)

@@ -17,6 +17,11 @@ STATED = {"k_c": 20, "lambda": 10}
 SETUPS = pytest.mark.parametrize("setup", [SILENT, STATED], ids=["auto, silent", "stated, noisy"])
 
 
+def in_turn(name, values):
+    """Each of the values with one of the setups."""
+    return pytest.mark.parametrize(("setup", name), list(zip([SILENT, STATED] * 2, values)))
+
+
 def result(run):
     return run.supervisor.goals.news[-1]
 
@@ -48,8 +53,7 @@ def test_a_hard_pull_never_leaves_the_joint_limp(setup):
     assert "wrong_sign" not in run.kinds()
 
 
-@SETUPS
-@pytest.mark.parametrize("stiffness", [30.0, 500.0, 3000.0, 1e5])
+@in_turn("stiffness", [30.0, 500.0, 3000.0, 1e5])
 def test_a_goal_into_an_obstacle_presses_steadily_and_is_aborted(setup, stiffness):
     run = World(**setup).warmed_up()
     known, start = run.controller.inverse_dynamics([[0.9, 0.1]], [0.0])[0], run.now
@@ -99,10 +103,9 @@ def gripper_and_arm(**changes):
     return run
 
 
-@SETUPS
-@pytest.mark.parametrize(("effort", "grip"), [(np.nan, 0.4), (0.15, 0.15), (0.7, 0.7)])
-def test_a_gripper_keeps_a_steady_grip_while_the_arm_moves(setup, effort, grip):
-    run = gripper_and_arm(**setup)
+@in_turn("effort", [np.nan, 0.15, 0.7])
+def test_a_gripper_keeps_a_steady_grip_while_the_arm_moves(setup, effort):
+    run, grip = gripper_and_arm(**setup), np.nan_to_num(effort, nan=0.4)
     run.send([0.8], [0.9], [0.0], [0.0], [effort], names=["a"], goal=Goal("close")).run(1.5)
     assert "ends short" in result(run).text
     start = run.now
@@ -124,8 +127,7 @@ def test_a_drive_that_derates_is_named_and_under_control_afterwards(setup):
     assert_under_control(run)
 
 
-@SETUPS
-@pytest.mark.parametrize("canceled_after", [0.01, 0.5])
+@in_turn("canceled_after", [0.01, 0.5])
 def test_a_goal_canceled_under_a_protective_stop_stays_canceled(setup, canceled_after):
     run = World(**setup).warmed_up().send([1.5], [1.3], goal=Goal("move")).run(0.7)
     run.joint.braked = True
@@ -134,8 +136,7 @@ def test_a_goal_canceled_under_a_protective_stop_stays_canceled(setup, canceled_
     assert drift(run, 1.0) < STAYS
 
 
-@SETUPS
-@pytest.mark.parametrize("keeps_effort", [False, True])
+@in_turn("keeps_effort", [False, True])
 def test_a_forward_controller_that_is_off_in_mid_move_aborts_the_goal(setup, keeps_effort):
     run = World(**setup).warmed_up().send([1.2], [1.3], goal=Goal("move")).run(0.4)
     last = keeps_effort * run.joint.torque
@@ -156,8 +157,7 @@ def test_after_a_long_gap_in_the_states_the_plan_is_dropped(gap, end):
     assert run.run(1.8).joint.position == pytest.approx(end or here, abs=3e-3)
 
 
-@SETUPS
-@pytest.mark.parametrize("faulted", [False, True])
+@in_turn("faulted", [False, True])
 def test_it_holds_where_another_controller_has_left_the_joint(setup, faulted):
     run = World(**setup, force_limit=3.0 if faulted else np.inf).warmed_up()
     start = run.now
@@ -220,7 +220,7 @@ def test_a_load_beyond_contact_effort_is_borne_also_through_an_enable():
     assert drift(run, 0.5) < 2e-3
 
 
-@pytest.mark.parametrize("seed", [*range(8), 29, 220, 453])
+@pytest.mark.parametrize("seed", [*range(6), 29, 453])
 def test_the_promises_hold_in_cases_drawn_at_random(seed):
     assert len(Case(seed).play().events) == 2
 

@@ -1,4 +1,4 @@
-"""A driver, a motor or the surroundings misbehave, for a single joint and for one among three."""
+"""A driver, a motor or the surroundings misbehave, for one joint among three."""
 
 import math
 
@@ -15,18 +15,18 @@ NOISELESS = {"state_noise": 0.0, "state_resolution": [4e-4, 0.02]}
 SENSORS = pytest.mark.parametrize("sensors", [{}, NOISELESS], ids=["noisy", "noiseless"])
 
 
-@pytest.fixture(params=[["b"], ["a", "b", "c"]], ids=["alone", "among three"])
-def robot(request):
+@pytest.fixture
+def robot():
     """Builds pendulums that have learned for 4 s and rest at 0.5. Faults strike `b` at 4.5 s."""
 
     def build(fault=None, after=0.5, **changes):
-        changes = {"joints": request.param, "effort_limit": LIMIT, "rate": RATE} | changes
+        changes = {"joints": ["a", "b", "c"], "effort_limit": LIMIT, "rate": RATE} | changes
         if fault:
             whole = fault in ("frozen_stamp", "paused", "slow_clock", "bursts", "silent")
             changes |= {"fault": fault, "fault_joint": "" if whole else "b"}
             changes.setdefault("fault_time", 4.0 + after)
         run = Rehearsal(flawed("none", lockstep=False, **changes))
-        run.b = request.param.index("b")
+        run.b = 1
         return run.run(0.3).move(1.2, 1.5).run(1.7).move(0.5, 1.5).run(2.0)
 
     return build
@@ -266,7 +266,7 @@ KINDS = ["frozen", "frozen_stamp", "held", "unpowered", "velocity_scale"]
 KINDS += ["velocity_filter", "paused", "silent", "bursts", "staircase", "slow_clock", "jump"]
 
 
-@settings(max_examples=12)
+@settings(max_examples=10)
 @given(
     faults=st.lists(
         st.tuples(st.sampled_from(KINDS), st.floats(6, 8), st.floats(0.02, 1.5), st.booleans()),

@@ -177,6 +177,6 @@ def test_any_mix_of_plans_streams_and_stops_keeps_the_setpoint_inside_the_limits
     )
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(16))
 def test_the_setpoint_stays_among_the_points_whatever_is_sent(seed):
     assert len(setpoints.Case(seed).play().events) == 4

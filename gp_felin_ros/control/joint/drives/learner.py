@@ -22,8 +22,8 @@ _CHECKPOINT, _MOST_CHECKPOINTS = 0.25, 12  # s
 
 
 class DriveLearner:
-    """Takes a point where βσ exceeds both the error and the point's own noise, so that the error may stop
-    falling; or where the point contradicts the model.
+    """Takes a point where βσ exceeds the error, which may then stop falling, and σ exceeds the
+    point's own noise; or where the point contradicts the model.
     """
 
     def __init__(self, settings: ControllerSettings, model: DriveModel) -> None:

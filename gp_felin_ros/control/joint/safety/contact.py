@@ -62,7 +62,10 @@ class Contact:
         side = self.side if state is PRESSING else 1.0 if wanted > model + load else -1.0
         self.gripping = side * grip > 0.0
         if not self.gripping:
-            most += self.load.untried[side] * max(1.0 - self.touched_for / _TRYING, 0.0)
+            tried = (
+                self.load.started * self.touched_for / _TRYING
+            )  # else even the weight is unknown
+            most += self.load.untried[side] * max(1.0 - tried, 0.0)
         else:  # until it touches, the effort may as well be meant for a load
             most = side * grip if self.touching else max(1.25 * side * grip, 0.5 * most)
         # A load that has just come may go as quickly.
@@ -121,7 +124,7 @@ class Contact:
         # An encoder is believed while it shows noise, or where it has answered to a force.
         sighted = answered or reading.silent_for <= max(_CONFIRMED, 12.0 * dt)
         if state is FREE:
-            self._watch(dt, reading, sighted)
+            self._watch(dt, reading, sighted, lag)
         elif state is SILENT:
             self._test(dt, abs(lag) > reading.clear and math.copysign(1.0, lag), mass)
             self._answered_at = position if sighted else math.nan
@@ -148,13 +151,16 @@ class Contact:
         if self.state is PRESSING and not (self.gripping or self.overpowered or self.load.driven):
             self._enter(EASING)
 
-    def _watch(self, dt: float, reading: Reading, sighted: bool) -> None:
+    def _watch(self, dt: float, reading: Reading, sighted: bool, lag: float) -> None:
         load, side = self.load, self.side
         stalled = side and side * load.gain < 0.25 * min(self._press, self._limit)
         self._stalled_for = self._stalled_for + dt if stalled else max(self._stalled_for - dt, 0.0)
         struck = side * load.excess > self._press and not (load.driven or self.touching)
         unseen = not sighted and abs(self._unseen) > _UNSEEN + 2.0 * reading.tolerance
-        if unseen or struck or (stalled and self._stalled_for > _CONFIRMED):
+        # Feedback on something stiff may chatter, and so never stay at its bound.
+        again = side * load.excess > 0.0 and side * lag > 0.0 and self.touching and load.advancing
+        again = again and max(self._recent) - min(self._recent) < reading.clear
+        if unseen or struck or again or (stalled and self._stalled_for > _CONFIRMED):
             self.side = side = side or math.copysign(1.0, self._unseen)
             self.furthest = side * max(side * each for each in self._recent)
             self.touching, self._anchor = True, reading.position

@@ -25,6 +25,7 @@ class Load:
         """The load, now and when last steady; the force beyond it; and what accelerates."""
         self.untried = {1.0: _UNTRIED * limit, -1.0: _UNTRIED * limit}
         """The friction that the next start in each direction may yet reveal."""
+        self.started = False
         self.lasted, self.driven, self.advancing = 0.0, False, False
         """The excess's age; whether it drives the joint back; or the joint works against it."""
         self._met = self._start = self._rested = math.nan
@@ -56,7 +57,7 @@ class Load:
                 self.effort += side * min(side * excess, back)
         self._side = side
         if abs(moved := position - self._rested) > 10.0 * tolerance:  # what it took was friction
-            side, self._rested = 1.0 if moved > 0.0 else -1.0, position
+            side, self._rested, self.started = 1.0 if moved > 0.0 else -1.0, position, True
             if untried := self.untried[side]:
                 self.untried[side] = 0.0
                 self._take(side, min(max(side * excess, 0.0), 3.0 * untried))
