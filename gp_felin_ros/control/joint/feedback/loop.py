@@ -149,7 +149,9 @@ class ObserverLoop:
             smooth = momentum if self._smooth is None else self._smooth
             out = self._law_matrix.dot(np.concatenate((smooth, velocity, offset))).reshape(3, -1)
             self._smooth = out[0]
-            if (share := self._slew.share(offset, velocity, interval)) < 1.0:
+            if self.touched_for < math.inf:  # a joint that is freed must shed its pressing at once
+                self._slew.pace = 1.0
+            elif (share := self._slew.share(offset, velocity, interval)) < 1.0:
                 self._softened_at = cycle.elapsed
                 spring = self._law_matrix[len(offset) : -len(offset), -len(offset) :].dot(offset)
                 out[1] = share * (out[1] - spring) + share * share * spring
