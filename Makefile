@@ -39,5 +39,5 @@ $(VENV)/.lint: EXTRAS = lint
 $(VENV)/.bench: EXTRAS = arm,bench
 $(VENV)/.%: setup.py
 	test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
-	$(VENV)/bin/python -m pip install --quiet --editable '.[$(ROS)$(EXTRAS)]'
+	$(VENV)/bin/python -m pip install --quiet --no-compile --editable '.[$(ROS)$(EXTRAS)]'
 	touch $(VENV)/COLCON_IGNORE $@

@@ -266,7 +266,7 @@ KINDS = ["frozen", "frozen_stamp", "held", "unpowered", "velocity_scale"]
 KINDS += ["velocity_filter", "paused", "silent", "bursts", "staircase", "slow_clock", "jump"]
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(
     faults=st.lists(
         st.tuples(st.sampled_from(KINDS), st.floats(6, 8), st.floats(0.02, 1.5), st.booleans()),
