@@ -81,7 +81,7 @@ class _Gear:
         q, v = (motor.position, motor.velocity) if motor else (position, velocity)
         if self._friction:
             # At the middle of the step, or friction would lag by half of it.
-            middle = v + 0.5 * (v - self._velocity) * min(h / self._h, 1.0)
+            middle = v + 0.5 * (v - self._velocity) * (h / self._h if h < self._h else 1.0)
             self._velocity, self._h = v, h
             torque -= self._friction.resist(middle, torque, h)
         if self._ripple:
@@ -95,7 +95,8 @@ class Drivetrain:
     def __init__(self, settings: PlantSettings, links: Links) -> None:
         self._links, self._time = links, 0.0
         count = len(settings.joints)
-        self._drives = list(map(Drive, settings.dead_band.tolist(), settings.torque_lag.tolist()))
+        flaws = zip(settings.dead_band.tolist(), settings.torque_lag.tolist())
+        self._drives = [(joint, Drive(*each)) for joint, each in enumerate(flaws) if any(each)]
         gears = [(joint, _Gear(settings, joint, links)) for joint in range(count)]
         self._gears = [(joint, gear) for joint, gear in gears if not gear.ideal]
         self._motors = [(joint, gear.transmission) for joint, gear in gears if gear.transmission]
@@ -113,7 +114,7 @@ class Drivetrain:
     @property
     def state(self) -> Array:
         """On the sensors' side of the springs."""
-        return np.array(self._sensed()).T
+        return np.array(self._sensed(), order="F").T  # in rows, for which numpy is quickest
 
     @property
     def reported(self) -> Array:
@@ -143,7 +144,9 @@ class Drivetrain:
         steps = max(math.ceil(duration * rate - 1e-9), 1)
         h, pushed = duration / steps, any(self.pushes)
         for _ in range(steps):
-            torques = [drive.torque(u, h) for drive, u in zip(self._drives, command)]
+            torques = list(command)
+            for joint, drive in self._drives:
+                torques[joint] = drive.torque(torques[joint], h)
             links.bear(torques)
             if gears:
                 q, v = links.motion()

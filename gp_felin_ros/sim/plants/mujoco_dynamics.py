@@ -11,6 +11,7 @@ from gp_felin_ros.sim.plants.mujoco_model import load, mujoco, place_followers
 from gp_felin_ros.sim.plants.payload import Payload
 
 _BRAKE = 1e10  # kg·m² or kg of added rotor: the other joints then feel a held one as rigid
+_DIVERGED = int(mujoco.mjtWarning.mjWARN_BADQACC)
 
 
 class MujocoDynamics:
@@ -22,7 +23,9 @@ class MujocoDynamics:
         model.opt.disableflags |= int(mujoco.mjtDisableBit.mjDSBL_ACTUATION)
         self._longest_step, self._tolerance = model.opt.timestep, model.opt.tolerance
         joints = [model.joint(name).id for name in settings.joints]
-        self._positions, self._dofs = model.jnt_qposadr[joints], model.jnt_dofadr[joints]
+        # numpy would convert MuJoCo's 32-bit indices at each use.
+        self._positions = model.jnt_qposadr[joints].astype(np.intp)
+        self._dofs = model.jnt_dofadr[joints].astype(np.intp)
         model.dof_armature[self._dofs] += settings.armature
         model.dof_damping[self._dofs] += settings.damping
         model.dof_frictionloss[self._dofs] += settings.friction
@@ -42,7 +45,9 @@ class MujocoDynamics:
         self._bears = bool(self._load_share.any())
         self._data, self._scratch = mujoco.MjData(model), mujoco.MjData(model)
         mujoco.mj_setConst(model, self._scratch)
-        self._data.qpos[self._positions], self._data.qvel[self._dofs] = settings.initial_state.T
+        self._qpos, self._qvel = self._data.qpos, self._data.qvel
+        self._warnings = self._data.warning.number
+        self._qpos[self._positions], self._qvel[self._dofs] = settings.initial_state.T
         place_followers(model, self._data, joints)
         explicit = model.opt.integrator == mujoco.mjtIntegrator.mjINT_RK4
         if explicit and np.any(model.dof_invweight0 * model.dof_damping * self._longest_step > 0.5):
@@ -53,10 +58,10 @@ class MujocoDynamics:
 
     @property
     def state(self) -> Array:
-        return np.array([self._data.qpos[self._positions], self._data.qvel[self._dofs]]).T
+        return np.array([self._qpos[self._positions], self._qvel[self._dofs]], order="F").T
 
     def motion(self) -> tuple[list[float], list[float]]:
-        return self._data.qpos[self._positions].tolist(), self._data.qvel[self._dofs].tolist()
+        return self._qpos[self._positions].tolist(), self._qvel[self._dofs].tolist()
 
     def take_rotor(self, joint: int) -> float:
         model, dof = self._model, self._dofs[joint]
@@ -110,7 +115,7 @@ class MujocoDynamics:
             data.qpos[positions], data.qvel[self._dofs[self._held]] = before, 0.0
         else:
             mujoco.mj_step(model, data, steps)
-        if data.warning.number[int(mujoco.mjtWarning.mjWARN_BADQACC)]:
+        if self._warnings[_DIVERGED]:
             raise ArithmeticError("MuJoCo diverged")
 
     def affine_parts(self, command: list[float]) -> tuple[list[float], list[float]]:

@@ -14,7 +14,7 @@ from gp_felin_ros.sim.faults.motor import MotorFaults
 from gp_felin_ros.sim.faults.reading import ReadingFaults
 from gp_felin_ros.sim.plants.drivetrain import Drivetrain
 from gp_felin_ros.sim.plants.link import Link
-from gp_felin_ros.sim.plants.second_order import SecondOrderLinks
+from gp_felin_ros.sim.plants.second_order import SecondOrderLinks, runge_kutta
 from gp_felin_ros.sim.plants.servos import Servos, stated_weight
 
 _LONGEST_STEP = 0.002  # s; RK4's error is then near 1e-13 on dynamics of a few rad/s
@@ -46,6 +46,7 @@ class CanonicalDynamics:
         self._g = import_function("g", settings.g)
         self._states: list[list[float]] = settings.initial_state.tolist()
         self._held: set[int] = set()
+        self._step = self._second_order_rk4 if settings.order == 2 else self._rk4
 
     @property
     def state(self) -> Array:
@@ -53,11 +54,10 @@ class CanonicalDynamics:
 
     def advance(self, command: list[float], duration: float) -> None:
         steps = math.ceil(duration / _LONGEST_STEP - 1e-9)
-        for _ in range(steps):
-            self._states = [
-                x if joint in self._held else self._rk4(x, u, duration / steps)
-                for joint, (x, u) in enumerate(zip(self._states, command))
-            ]
+        for joint, (x, u) in enumerate(zip(self._states, command)):
+            for _ in range(0 if joint in self._held else steps):
+                x = self._step(x, u, duration / steps)
+            self._states[joint] = x
 
     def hold(self, joints: set[int]) -> None:
         self._held = joints
@@ -75,6 +75,9 @@ class CanonicalDynamics:
             y = [value + reach * slope for value, slope in zip(x, slopes[-1])]
             slopes.append([*y[1:], f(y) + g(y) * u])
         return [v + h / 6.0 * (a + 2.0 * (b + c) + d) for v, a, b, c, d in zip(x, *slopes)]
+
+    def _second_order_rk4(self, x: list[float], u: float, h: float) -> list[float]:
+        return runge_kutta(self._f, self._g, x[0], x[1], u, h)
 
 
 class Plant:
@@ -196,8 +199,7 @@ class Plant:
         if self._noisy:
             state += settings.state_noise * self._random.standard_normal(state.shape)
         if self._quantised:
-            rounded = np.rint(state / self._steps) * self._steps
-            state = np.where(self._stepped, rounded, state)
+            np.putmask(state, self._stepped, np.rint(state / self._steps) * self._steps)
         if not settings.derivative_sensor:
             return state, None
         derivative = np.array([f + g * u for f, g, u in zip(*self.truth(), self.effort)])

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from gp_felin_ros.configuration.settings import PlantSettings
 from gp_felin_ros.parameters import import_function
 
+Function = Callable[[list[float]], float]
+
 
 class SecondOrderLinks:
     """Independent joints with (1/g + armature) ẍ = f/g + torque, by Runge–Kutta on plain floats."""
@@ -45,15 +47,11 @@ class SecondOrderLinks:
         if self._changes:
             self._functions = self._loaded if self._settings.loaded(self._time) else self._bare
             self._time += duration
-        (f, g), h, half = self._functions, duration, 0.5 * duration
-        positions, velocities = [], []
+        (f, g), positions, velocities = self._functions, [], []
         for q, v, u, rotor in zip(self._positions, self._velocities, command, self._armature):
-            a = _acceleration(f, g, [q, v], u, rotor)
-            b = _acceleration(f, g, [q + half * v, v + half * a], u, rotor)
-            c = _acceleration(f, g, [q + half * (v + half * a), v + half * b], u, rotor)
-            d = _acceleration(f, g, [q + h * (v + half * b), v + h * c], u, rotor)
-            positions.append(q + h * (v + h / 6.0 * (a + b + c)))
-            velocities.append(v + h / 6.0 * (a + 2.0 * (b + c) + d))
+            q, v = runge_kutta(f, g, q, v, u, duration, rotor)
+            positions.append(q)
+            velocities.append(v)
         for joint in self._held:
             positions[joint], velocities[joint] = self._positions[joint], 0.0
         if not math.isfinite(sum(velocities)):
@@ -63,13 +61,21 @@ class SecondOrderLinks:
     def affine_parts(self, command: list[float]) -> tuple[list[float], list[float]]:
         (f, g), drifts, gains = self._functions, [], []
         for *x, rotor in zip(self._positions, self._velocities, self._armature):
-            drifts.append(_acceleration(f, g, x, 0.0, rotor))
+            drifts.append(f(x) / (1.0 + g(x) * rotor))
             gains.append(g(x) / (1.0 + g(x) * rotor))
         return drifts, gains
 
 
-def _acceleration(
-    f: Callable[..., float], g: Callable[..., float], x: list[float], u: float, rotor: float
-) -> float:
-    gain = g(x)
-    return (f(x) + gain * u) / (1.0 + gain * rotor)
+def runge_kutta(
+    f: Function, g: Function, q: float, v: float, u: float, h: float, rotor: float = 0.0
+) -> list[float]:
+    """Position and velocity after `h` seconds. Written out, as a simulation's innermost loop."""
+    half, x = 0.5 * h, [q, v]
+    a = (f(x) + (gain := g(x)) * u) / (1.0 + gain * rotor)
+    x = [q + half * v, v + half * a]
+    b = (f(x) + (gain := g(x)) * u) / (1.0 + gain * rotor)
+    x = [q + half * x[1], v + half * b]
+    c = (f(x) + (gain := g(x)) * u) / (1.0 + gain * rotor)
+    x = [q + h * x[1], v + h * c]
+    d = (f(x) + (gain := g(x)) * u) / (1.0 + gain * rotor)
+    return [q + h * (v + h / 6.0 * (a + b + c)), v + h / 6.0 * (a + 2.0 * (b + c) + d)]

@@ -23,37 +23,44 @@ class Servos:
     def __init__(self, settings: PlantSettings, mobility: Sequence[float] = ()) -> None:
         """`mobility` is each joint's acceleration for a unit of effort."""
         settings = _with_actuators(settings, mobility)
-        self._settings, self._kind = settings, settings.command_interface
-        self.rate = settings.drive_rate
-        needed = "drive_kd" if self._kind == "velocity" else "drive_kp"
+        self.rate, kind = settings.drive_rate, settings.command_interface
+        needed = "drive_kd" if kind == "velocity" else "drive_kp"
         if not (gains := getattr(settings, needed)).all():
             raise ParameterError(
-                f"a simulated {self._kind} drive needs {needed} for each joint, and "
+                f"a simulated {kind} drive needs {needed} for each joint, and "
                 f"{settings.joints[gains.argmin()]} has none"
             )
         self.at_rest = (settings.initial_state[:, :1] * [1.0, 0.0, 0.0]).tolist()
         """Each joint's position, velocity and effort."""
-        self._column = int(self._kind == "velocity")
-        self._target = np.array(self.at_rest)[:, self._column]
-        self._integral = np.zeros(len(self._target))
+        self._servos = [_Servo(settings, joint, rest) for joint, rest in enumerate(self.at_rest)]
 
     def efforts(self, targets: list[list[float]], state: Array, h: float) -> list[float]:
         """For the next `h` seconds."""
-        settings, wanted, limit = (
-            self._settings,
-            np.array(targets),
-            self._settings.drive_effort_limit,
-        )
-        self._target += h / (settings.drive_filter + h) * (wanted[:, self._column] - self._target)
-        error = self._target - state[:, self._column]
-        self._integral = np.clip(self._integral + h * settings.drive_ki * error, -limit, limit)
-        if self._kind == "velocity":
-            effort = settings.drive_kd * error
-        else:
-            effort = settings.drive_kp * error - settings.drive_kd * state[:, 1]
+        return [
+            servo.effort(wanted, x, h)
+            for servo, wanted, x in zip(self._servos, targets, state.tolist())
+        ]
+
+
+class _Servo:
+    """One joint's, on plain floats: it runs many times a sample."""
+
+    def __init__(self, settings: PlantSettings, joint: int, at_rest: list[float]) -> None:
+        self._kind, self._filter = settings.command_interface, float(settings.drive_filter[joint])
+        self._kp, self._kd = float(settings.drive_kp[joint]), float(settings.drive_kd[joint])
+        self._ki = float(settings.drive_ki[joint])
+        self._limit = float(settings.drive_effort_limit[joint])
+        self._column = int(self._kind == "velocity")
+        self._target, self._integral = at_rest[self._column], 0.0
+
+    def effort(self, wanted: list[float], x: list[float], h: float) -> float:
+        self._target += h / (self._filter + h) * (wanted[self._column] - self._target)
+        error, limit = self._target - x[self._column], self._limit
+        self._integral = min(max(self._integral + h * self._ki * error, -limit), limit)
+        effort = self._kd * error if self._column else self._kp * error - self._kd * x[1]
         if self._kind == "impedance":
-            effort += settings.drive_kd * wanted[:, 1] + wanted[:, 2]
-        return np.clip(effort + self._integral, -limit, limit).tolist()
+            effort += self._kd * wanted[1] + wanted[2]
+        return min(max(effort + self._integral, -limit), limit)
 
 
 def _with_actuators(settings: PlantSettings, mobility: Sequence[float]) -> PlantSettings:
