@@ -78,7 +78,7 @@ def fit_recording(recording: Recording, given: Mapping[str, Any]) -> Fit:
         if source in recording.maybe_degrees
     }
     check_degrees(whole.quietest, suspicions)
-    training = Training(whole.settings, whole.quietest, others)
+    training = whole.training(max(whole.windows))
     if asked.described:
         check_signs(training)
     check_physics(training, found := estimate(training, log.period))
@@ -120,13 +120,19 @@ class _Study:
         self.windows = log.ever_quieter_windows(self.span)
         self.quietest = self.windows[max(self.windows)]
         settings = provisional(asked, log, self.quietest)
-        found = estimate(Training(settings, self.quietest, others), log.period)
+        # Only inertias are taken from this, and pruning leaves them as they are.
+        found = estimate(Training(settings, self.quietest, others, prune=False), log.period)
         self.settings, self.inertia_known = settled(asked, settings, found, inertia)
+        self._trainings: dict[float, Training] = {}
+
+    def training(self, span: float) -> Training:
+        if span not in self._trainings:
+            self._trainings[span] = Training(self.settings, self.windows[span], self.others)
+        return self._trainings[span]
 
     def fitted(self) -> Blend:
         span = max((each for each in self.windows if each <= _FINEST_DETAIL), default=self.span)
-        training = Training(self.settings, self.windows[span], self.others)
-        return blend(training, self.windows[self.span])
+        return blend(self.training(span), self.windows[self.span])
 
     def score(self, unseen: Log) -> Score:
         """Of the inverse dynamics that a controller gets from the model."""

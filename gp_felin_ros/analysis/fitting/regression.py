@@ -7,9 +7,11 @@ fit carries over to other motion, and how far it depends on any one stretch.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from gp_felin_ros.arrays import Array
 
@@ -33,7 +35,7 @@ class Posterior(NamedTuple):
     def variance(self, own: Array, shared: Array) -> Array:
         """Of each joint's own φᵀw + ψᵀθ, for shapes (joints, p) and (joints, s)."""
         left = shared - np.einsum("jp,jps->js", own, self.coupling)
-        direct = np.einsum("jp,jpq,jq->j", own, self.own_covariance, own)
+        direct = _quadratic(own, self.own_covariance)
         return np.maximum(direct + ((left @ self.shared_covariance) * left).sum(axis=1), 0.0)
 
 
@@ -48,9 +50,14 @@ class Regression:
         self._grams = np.array([part.swapaxes(1, 2) @ part for part in parts])
         self._gram = self._grams.sum(axis=0)
 
+    @cached_property
+    def _others(self) -> Array:
+        """The Gram matrices without each stretch."""
+        return self._gram - self._grams
+
     def solve(self, own_std: Array, shared_std: Array, without: int | None = None) -> Posterior:
         """Under independent priors of zero mean."""
-        gram = self._gram if without is None else self._gram - self._grams[without]
+        gram = self._gram if without is None else self._others[without]
         p = own_std.shape[1]
         outer = own_std[:, :, None] * own_std[:, None]
         covariance = outer * np.linalg.inv(outer * gram[:, :p, :p] + np.eye(p))
@@ -72,13 +79,8 @@ class Regression:
 
         The fit may be `by` another regression of the same log.
         """
-        errors = []
-        for index, gram in enumerate(self._grams):
-            fit = (by or self).solve(own_std, shared_std, index)
-            rest = np.tile(np.append(fit.shared, -1.0), (len(fit.own), 1))
-            weights = np.hstack([fit.own, rest])
-            errors.append(np.einsum("jp,jpq,jq->j", weights, gram, weights))
-        return np.maximum(errors, 1e-12)
+        weights = [_mean(gram, own_std, shared_std) for gram in (by or self)._others]
+        return np.maximum(_quadratic(np.array(weights), self._grams), 1e-12)
 
     def prune(self, own_std: Array, shared_std: Array, groups: Sequence[Array]) -> Array:
         """`own_std`, with each group's prior as narrow as predicts the held-out stretches best.
@@ -89,11 +91,14 @@ class Regression:
         for columns in groups:
             std[:, columns] *= _SCALES[0]
         best = self.held_out_errors(std, shared_std)
+        tried = {std.tobytes(): best.copy()}
         for columns in [*groups] * 2:
             for scale in _SCALES:
                 trial = std.copy()
                 trial[:, columns] = scale * own_std[:, columns]
-                errors = self.held_out_errors(trial, shared_std)
+                if (key := trial.tobytes()) not in tried:
+                    tried[key] = self.held_out_errors(trial, shared_std)
+                errors = tried[key]
                 better = errors.sum(axis=0) < _CLEARLY * best.sum(axis=0)
                 better &= np.log(errors / best).mean(axis=0) < np.log(_CLEARLY)
                 std[better], best[:, better] = trial[better], errors[:, better]
@@ -102,6 +107,32 @@ class Regression:
 
 _SCALES = (0.01, 0.1, 1.0)  # of a group's usual prior
 _CLEARLY = 0.5  # of the squared error before
+
+
+def _mean(gram: Array, own_std: Array, shared_std: Array) -> Array:
+    """Each joint's w, θ and −1, as `solve` finds them. With no covariance it is much quicker."""
+    p = own_std.shape[1]
+    rows = own_std[:, :, None] * gram[:, :p]
+    own, given = rows[:, :, :p] * own_std[:, None], rows[:, :, p:]
+    explained = np.array(list(map(_regularised, own, given)))
+    rest = (gram[:, p:, p:] - given.swapaxes(1, 2) @ explained).sum(axis=0)
+    shared = np.append(np.zeros_like(shared_std), -1.0)
+    if len(shared_std):
+        rows = shared_std[:, None] * rest[:-1]
+        shared[:-1] = shared_std * _regularised(rows[:, :-1] * shared_std, rows[:, -1])
+    return np.hstack([-own_std * (explained @ shared), np.tile(shared, (len(gram), 1))])
+
+
+def _regularised(gram: Array, right: Array) -> Array:
+    """(gram + I)⁻¹ right, by Cholesky unless rounding leaves that indefinite. Edits `gram`."""
+    gram.flat[:: len(gram) + 1] += 1.0
+    _, solution, failed = dposv(gram.T, right, lower=True)
+    return np.linalg.solve(gram, right) if failed else solution
+
+
+def _quadratic(vectors: Array, matrices: Array) -> Array:
+    """vᵀ M v, along the last axes."""
+    return (vectors[..., None, :] @ matrices @ vectors[..., None])[..., 0, 0]
 
 
 def correlation_length(residuals: Array) -> Array:

@@ -33,7 +33,11 @@ class Training:
     """
 
     def __init__(
-        self, settings: ControllerSettings, windows: Windows, others: Mapping[str, float]
+        self,
+        settings: ControllerSettings,
+        windows: Windows,
+        others: Mapping[str, float],
+        prune: bool = True,
     ) -> None:
         self.settings, self.windows = settings, windows
         self.model = model = JointModel(settings)
@@ -61,7 +65,7 @@ class Training:
         ) + 1e-6 * model.acceleration_scale
         for last in (False, False, True):
             self.regression = self._regress()
-            if last:
+            if last and prune:
                 optional = [columns for name, columns in groups.items() if name != "physics"]
                 self.own_std = self.regression.prune(self.free_std, self.shared_std, optional)
             self.posterior = self.regression.solve(self.own_std, self.shared_std)
@@ -88,10 +92,12 @@ class Training:
         own = self.model.features(motion, self.gp.own, nominal + shared @ self.gp.shared)
         return Design(own, shared, nominal, motion)
 
-    def targets(self, delay_index: int | None = None) -> Array:
+    def targets(self, delay_index: int | slice | None = None) -> Array:
         return self.targets_of(self.windows, self.design, delay_index)
 
-    def targets_of(self, windows: Windows, design: Design, delay_index: int | None = None) -> Array:
+    def targets_of(
+        self, windows: Windows, design: Design, delay_index: int | slice | None = None
+    ) -> Array:
         efforts = windows.efforts[self.delay_index if delay_index is None else delay_index]
         known = design.nominal + (design.own * self._centre).sum(axis=2)
         return efforts * self.model.prior_gain - known
@@ -112,7 +118,7 @@ class Training:
     def delay_errors(self) -> Array:
         """The squared residual of a free fit at each delay, shape (delays, stretches, joints)."""
         own, shared, _, _ = self.design
-        targets = np.array([self.targets(index) for index in range(len(DELAYS))])
+        targets = self.targets(slice(None))
         errors = np.empty((len(DELAYS), len(self.regression.stretches), own.shape[1]))
         # Static friction follows the effort and not the motion, and would pass for a delay.
         for joint, noise in enumerate(np.where(self._sliding, self.noise, 1e3 * self.noise).T):
