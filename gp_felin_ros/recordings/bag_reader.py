@@ -16,15 +16,15 @@ from typing import IO, NamedTuple
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.files import open_text
 from gp_felin_ros.optional import require
-from gp_felin_ros.recordings.compression import ZSTD_MAGIC, decompress, unpacked
+from gp_felin_ros.recordings.compression import LARGEST_RECORD, ZSTD_MAGIC, decompress, unpacked
 from gp_felin_ros.robot.telemetry import JOINT_STATE
 
 SUFFIXES = (".mcap", ".db3")
 _MAGIC = b"\x89MCAP0\r\n"
 _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _DATA_END = 3, 4, 5, 6, 15
 _RECORD = struct.Struct("<BQ")
-_MESSAGE_HEAD = struct.Struct("<HIQ")
-_LARGEST_RECORD = 1 << 28
+_MESSAGE_HEAD = struct.Struct("<HIQ8x")  # channel, sequence, and the times logged and published
+_CHUNK_HEAD = 28  # bytes of times, size and checksum, before the name of the compression
 _BATCH = (
     "SELECT id, topic_id, timestamp, data FROM messages "
     "WHERE id > ? AND id <= ? ORDER BY id LIMIT 100"
@@ -149,10 +149,10 @@ def _read_mcap(file: Path) -> Iterator[Message]:
             end, size = 0, len(block)
             while end < size:
                 opcode, length = _RECORD.unpack_from(block, end)
-                start, end = end + 9, end + 9 + length
+                start, end = end + _RECORD.size, end + _RECORD.size + length
                 if opcode == _MESSAGE:
                     channel, _, time = _MESSAGE_HEAD.unpack_from(block, start)
-                    yield topics[channel], time, block[start + 22 : end]
+                    yield topics[channel], time, block[start + _MESSAGE_HEAD.size : end]
                 elif opcode == _SCHEMA:
                     types[struct.unpack_from("<H", block, start)[0]] = _string(block, start + 2)
                 elif opcode == _CHANNEL:
@@ -167,13 +167,13 @@ def _blocks(stream: IO[bytes]) -> Iterator[bytes]:
         opcode, length = _RECORD.unpack(head)
         if opcode == _DATA_END:
             return
-        if length > _LARGEST_RECORD or len(body := stream.read(length)) < length:
+        if length > LARGEST_RECORD or len(body := stream.read(length)) < length:
             raise EOFError
         if opcode != _CHUNK:
             yield head + body
             continue
-        compression = _string(body, 28)
-        packed = body[40 + len(compression) :]
+        compression = _string(body, _CHUNK_HEAD)
+        packed = body[_CHUNK_HEAD + 4 + len(compression) + 8 :]  # past two fields of length
         yield decompress(compression, packed) if compression else packed
 
 

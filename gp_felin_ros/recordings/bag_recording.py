@@ -17,6 +17,7 @@ from gp_felin_ros.robot.cdr import FIELDS, Layout, text_of
 from gp_felin_ros.robot.telemetry import JOINT_STATE, STRING
 
 _BATCH_BYTES = 4 << 20
+_AFTER_STAMP = 12  # bytes into a message: CDR's header, then seconds and nanoseconds
 _NAMED_NUMBERS = ("controller/state", "controller/events", "plant/truth")
 
 
@@ -26,14 +27,16 @@ class _Stream:
     def __init__(self, topic: str, recording: Recording) -> None:
         self.topic, self._columns = topic, recording.columns
         self.names: dict[str, None] = {}
+        self.same_names = True
+        """Whether all messages have all of them."""
         self._numbers = topic.endswith(_NAMED_NUMBERS)
         self._batches: dict[Layout, tuple[list[bytes], list[int]]] = defaultdict(lambda: ([], []))
         self._size, self._prefix, self._held = -1, b"", 0
 
     def add(self, time: int, raw: bytes) -> None:
-        if len(raw) != self._size or not raw.startswith(self._prefix, 12):
+        if len(raw) != self._size or not raw.startswith(self._prefix, _AFTER_STAMP):
             layout = Layout.of(raw)
-            self._size, self._prefix = len(raw), raw[12 : layout.spans[0][0]]
+            self._size, self._prefix = len(raw), raw[_AFTER_STAMP : layout.spans[0][0]]
             self._messages, self._times = self._batches[layout]
         self._messages.append(raw)
         self._times.append(time)
@@ -44,6 +47,7 @@ class _Stream:
     def flush(self) -> None:
         for layout, (messages, times) in self._batches.items():
             stamps, fields = layout.decode(messages)
+            self.same_names &= not self.names or self.names.keys() == set(layout.names)
             self.names.update(dict.fromkeys(layout.names))
             for owner in ("",) if self._numbers else layout.names:
                 self._columns.extend(self.key(owner, "stamp"), stamps)
@@ -84,19 +88,16 @@ def read_bag(path: Path, namespace: str | None = None) -> Recording:
         stream.flush()
     main = _main_topic(path, list(streams), namespace, recording.notes)
     prefix = main.removesuffix("controller/state").removesuffix("joint_states")
+    used = {main}
     if main.endswith("controller/state"):
         _add_telemetry(recording, streams, prefix)
+        used |= {prefix + topic for topic in _NAMED_NUMBERS}
     else:
         _add_joint_states(recording, streams[main])
     if not recording.joints:
         raise InputError(f"{path}: {main} names no joints")
     _add_texts(recording, texts, prefix)
-    used = {main} | {
-        prefix + topic for topic in _NAMED_NUMBERS if main.endswith("controller/state")
-    }
-    signals = [
-        name for name in ("position", "velocity", "command", "desired") if recording.has(name)
-    ]
+    signals = filter(recording.has, ("position", "velocity", "command", "desired"))
     recording.reading = [
         f"Read {path.name} as a bag, from {listed([main])}.",
         f"  joints: {listed(recording.joints, 12)}",
@@ -127,9 +128,9 @@ def _timeline(recording: Recording, stream: _Stream, owner: str) -> tuple[str, A
     steps = np.diff(stamps[np.argsort(logged, kind="stable")])
     clock = "stamp" if np.all(steps >= 0) and np.sum(steps == 0) <= 0.5 * len(steps) else "logged"
     times, rows = np.unique(stamps if clock == "stamp" else logged, return_index=True)
-    notes = [f"The stamps on {stream.topic} are unusable, so the times of recording serve."] * (
-        clock != "stamp"
-    )
+    notes = []
+    if clock != "stamp":
+        notes.append(f"The stamps on {stream.topic} are unusable, so the times of recording serve.")
     if len(rows) < len(stamps):
         notes.append(f"{len(stamps) - len(rows)} message(s) repeat a time and were left out.")
     recording.notes += [note for note in notes if note not in recording.notes]
@@ -144,6 +145,8 @@ def _add_telemetry(recording: Recording, streams: dict[str, _Stream], prefix: st
     for topic, group in zip(_NAMED_NUMBERS, ("", "events/", "")):
         if (stream := streams.get(prefix + topic)) is None:
             continue
+        if not stream.same_names:
+            raise InputError(f"the joints on {stream.topic} change: record each run by itself")
         if stream is not state:
             times = recording.columns[stream.key("", clock)]
             rows = np.argsort(times, kind="stable")
@@ -175,7 +178,7 @@ def _add_texts(recording: Recording, texts: dict[str, list[str]], prefix: str) -
                 values = dict(document["parameters"])
                 recording.sliding.update(map(str, document.get("prismatic_joints", ())))
                 recording.parameters.setdefault(node, values)
-                if document["stamp"] is not None:
+                if node == "controller" and document["stamp"] is not None:
                     recording.changes.append((int(document["stamp"]), values))
         for text in texts[prefix + "controller/model"]:
             recording.model = model_file.parse(text)

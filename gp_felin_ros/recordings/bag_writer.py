@@ -12,6 +12,7 @@ from gp_felin_ros.optional import require
 
 require("rosbags", "Writing a bag without `ros2 bag record`")
 
+from rosbags.interfaces import Connection
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer, WriterError
 from rosbags.rosbag2.storage_sqlite3 import Sqlite3Writer
 from rosbags.typesys import Stores, get_typestore
@@ -46,7 +47,7 @@ class BagWriter:
 
     def __init__(self, path: Path, storage: str) -> None:
         self.path = path
-        self._connections: dict[str, Any] = {}
+        self._connections: dict[str, Connection] = {}
         self._pending = False
         plugin = StoragePlugin[storage.upper()]
         try:

@@ -6,17 +6,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from typing import Any
+from types import ModuleType
 
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.optional import require
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
-_LARGEST = 1 << 28
+LARGEST_RECORD = 1 << 28  # bytes; a damaged length must not fill the memory
 
 
 @cache
-def zstandard() -> Any:
+def zstandard() -> ModuleType:
     require("rosbags", "Reading a compressed bag")
     try:
         from compression import zstd
@@ -31,9 +31,9 @@ def decompress(kind: str, packed: bytes) -> bytes:
     if kind == "lz4":
         import lz4.frame
 
-        return lz4.frame.LZ4FrameDecompressor().decompress(packed, _LARGEST)
+        return lz4.frame.LZ4FrameDecompressor().decompress(packed, LARGEST_RECORD)
     try:
-        return zstd.ZstdDecompressor().decompress(packed, _LARGEST)
+        return zstd.ZstdDecompressor().decompress(packed, LARGEST_RECORD)
     except zstd.ZstdError as error:
         raise ValueError(str(error)) from None
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from gp_felin_ros.arrays import Array
-from gp_felin_ros.recordings.recording import Recording, Series
+from gp_felin_ros.recordings.recording import Recording
 
 _SUDDEN = 10.0  # times a brisk step of the same log: no motion changes pace like that in a sample
 _LEAST_JUMP = 0.01  # rad or m; a smaller one is an encoder's flicker
@@ -31,7 +31,7 @@ class _Steps(NamedTuple):
 
 def make_continuous(recording: Recording, joint: str, may_be_degrees: bool = False) -> bool:
     """Mends the joint's signals in place. True if its angle was wrapped as radians are."""
-    time, values = _finite(recording[f"{joint}/position"])
+    time, values = recording[f"{joint}/position"].finite()
     if len(time) < _LEAST_ROWS:
         return False
     turn = 360.0 if may_be_degrees and 180.0 < _span(values) <= _ROUNDING * 360.0 else math.tau
@@ -59,11 +59,6 @@ def make_continuous(recording: Recording, joint: str, may_be_degrees: bool = Fal
         if f"{joint}/{signal}" in recording:
             _follow(recording, joint, signal, turn, bool(wraps.any()))
     return bool(wraps.any()) and turn == math.tau
-
-
-def _finite(series: Series) -> Series:
-    known = np.isfinite(series.values)
-    return series if known.all() else Series(series.time[known], series.values[known])
 
 
 def _span(values: Array) -> float:
@@ -128,11 +123,11 @@ def _unwrapped(values: Array, wraps: Array, turn: float) -> Array:
 
 def _follow(recording: Recording, joint: str, signal: str, turn: float, moved: bool) -> None:
     """A target may jump as it likes, but is put on the same turn as its position."""
-    time, given = _finite(recording[f"{joint}/{signal}"])
+    time, given = recording[f"{joint}/{signal}"].finite()
     if len(time) < _LEAST_ROWS or not ((wraps := _steps(time, given, turn).wraps).any() or moved):
         return
     values = _unwrapped(given, wraps, turn)
-    position = np.interp(time, *_finite(recording[f"{joint}/position"]))
+    position = np.interp(time, *recording[f"{joint}/position"].finite())
     values += turn * np.round(np.median(position - values) / turn)
     if np.abs(position - values).mean() < np.abs(position - given).mean():
         recording.replace(f"{joint}/{signal}", time, values)

@@ -12,7 +12,7 @@ from gp_felin_ros.recordings.recording import Recording
 
 _FINER = (("ms", "milliseconds", 1e-3), ("us", "microseconds", 1e-6), ("ns", "nanoseconds", 1e-9))
 _EPOCH = (1e9, 4e9)  # s since 1970: the years 2001 to 2096
-_STALE_ROWS, _LEAST_ROWS = 5, 20
+_STALE_ROWS, _LEAST_ROWS = 5, 20  # that may stray at each end, of a log with at least so many
 
 
 def seconds(recording: Recording, columns: dict[int, Column], titles: list[str]) -> Array:

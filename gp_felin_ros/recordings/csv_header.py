@@ -16,8 +16,8 @@ _WORDS = {
     "error": "error err",
 }
 _SIGNAL_OF = {word: signal for signal, words in _WORDS.items() for word in words.split()}
-ORDERS = {"command", "cmd", "commanded", "con"}
-_DESIRED = {"des", "desired", "ref", "reference", "setpoint", "target", "goal", *ORDERS}
+COMMANDS = {"command", "cmd", "commanded", "con"}
+_DESIRED = {"des", "desired", "ref", "reference", "setpoint", "target", "goal", *COMMANDS}
 _DESIRED |= {"tgt", "sp", "setpt", "demand", "demanded", "wanted", "planned"}
 _FILTERED = {"filt", "filtered", "filter", "smooth", "smoothed", "est", "estimated"}
 _FILTERED |= {"lp", "lpf", "hat"}
@@ -31,15 +31,8 @@ _FOREIGN = {"tcp", "ee", "cartesian", "ext", "external", "ratio", "fraction", "l
 _FOREIGN |= {"gain", "kp", "kd", "ki", "ddot", "dd", "acc", "accel", "acceleration", "ff", "fb"}
 
 _DEGREE, _TURN = math.pi / 180.0, 2.0 * math.pi
-_LENGTHS = {
-    "rad": 1.0,
-    "radian": 1.0,
-    "radians": 1.0,
-    "mrad": 1e-3,
-    "m": 1.0,
-    "mm": 1e-3,
-    "cm": 1e-2,
-}
+_LENGTHS = dict.fromkeys(("rad", "radian", "radians"), 1.0)
+_LENGTHS |= {"mrad": 1e-3, "m": 1.0, "mm": 1e-3, "cm": 1e-2}
 _LENGTHS |= dict.fromkeys(("deg", "degs", "degree", "degrees", "°"), _DEGREE)
 _LENGTHS |= dict.fromkeys(("rev", "revs", "turns"), _TURN)
 _UNITS = {
@@ -59,6 +52,8 @@ _UNITS = {
 _UNCONVERTIBLE = {"counts", "count", "ticks", "steps", "pulses", "percent", "pct", "ma", "amps"}
 _SLIDING = ("m", "mm", "cm")
 MEASURED, COMMANDED, FILTERED, GUESSED = 0, 1, 2, 4
+BRACKETED_UNIT = re.compile(r"[(\[]([^()\[\]]*[^()\[\]\d][^()\[\]]*)[)\]]\s*$")
+"""At a title's end. Digits alone are an index, as in `q[0]`."""
 
 
 class Column(NamedTuple):
@@ -82,7 +77,7 @@ def interpret(title: str) -> Column | None:
     joint, _, signal = title.rpartition("/")
     if (joint and signal in JOINT_SIGNALS | EFFORT_SIGNALS) or title in SHARED_SIGNALS:
         return Column(joint, signal, None)
-    bracket = re.search(r"[(\[]([^()\[\]]*[^()\[\]\d][^()\[\]]*)[)\]]\s*$", title)
+    bracket = BRACKETED_UNIT.search(title)
     name = title[: bracket.start()] if bracket else title
     unit = re.sub(r"[^\w°]|per", "", bracket[1].lower()) if bracket else ""
     joint, _, last = name.rpartition("/")
@@ -103,8 +98,8 @@ def _from_words(words: list[str], unit: str, title: str) -> Column | None:
     kinds = [index for index, word in enumerate(words) if word in _SIGNAL_OF]
     # A single letter beside a whole word is a name: Yaskawa's joints include U and T.
     whole = [i for i in kinds if len(words[i]) > 1 and _SIGNAL_OF[words[i]] != "error"]
-    orders = [index for index, word in enumerate(words) if word in ("command", "cmd")]
-    kinds = whole or [index for index in kinds if words[index] != "t"] or orders or kinds
+    commands = [index for index, word in enumerate(words) if word in ("command", "cmd")]
+    kinds = whole or [index for index in kinds if words[index] != "t"] or commands or kinds
     if not kinds or _FOREIGN.intersection(words):
         return None
     own, before, after = words[kinds[-1]], words[: kinds[-1]], words[kinds[-1] + 1 :]
@@ -157,9 +152,8 @@ def _unit_among(
             for start in range(len(words) - length + 1):
                 text = "".join(word for word in words[start : start + length] if word != "per")
                 last = words is after and start + length == len(words)
-                if (
-                    text in units and (len(text) > 1 or last or text == "°")
-                ) or text in _UNCONVERTIBLE:
+                known = text in units and (len(text) > 1 or last or text == "°")
+                if known or text in _UNCONVERTIBLE:
                     del words[start : start + length]
                     return text, before, after
     return "", before, after

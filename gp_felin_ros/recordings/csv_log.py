@@ -14,14 +14,8 @@ from gp_felin_ros.files import open_text
 from gp_felin_ros.recordings.csv_clock import in_order, seconds
 from gp_felin_ros.recordings.csv_header import Column
 from gp_felin_ros.recordings.csv_layouts import names_a_joint, recognise
-from gp_felin_ros.recordings.csv_numbers import decimal_mark, numbers
-from gp_felin_ros.recordings.csv_table import (
-    MOST_LINE,
-    MOST_TITLE_LINES,
-    Row,
-    lacking,
-    open_table,
-)
+from gp_felin_ros.recordings.csv_numbers import Row, decimal_mark, numbers
+from gp_felin_ros.recordings.csv_table import MOST_LINE, MOST_TITLE_LINES, lacking, open_table
 from gp_felin_ros.recordings.csv_units import settle
 from gp_felin_ros.recordings.recording import Recording, Source, listed
 from gp_felin_ros.robot.telemetry import SHARED_SIGNALS
@@ -29,8 +23,9 @@ from gp_felin_ros.robot.telemetry import SHARED_SIGNALS
 __all__ = ["MOST_BYTES", "MOST_LINE", "MOST_TITLE_LINES", "read_csv"]
 
 MOST_BYTES = 4 << 30
-_BATCH = 2000
-_MOST_JOINTS = 256
+_BATCH = 2000  # rows
+_MOST_JOINTS = 256  # a column with more names than this holds something else
+_NO_UNIT = "no unit given, so SI"
 
 
 def read_csv(path: Path, columns: str = "", rate: float | None = None) -> Recording:
@@ -158,7 +153,7 @@ def _add_signals(
         ordered[name] = in_order(recording, stamps, rows, places[0], dropped)
     origin = min(stamps[rows[0]] for rows in ordered.values())
     for name, rows in ordered.items():
-        time = np.round(stamps[rows] - origin, 6 if origin > 1e8 else 9)
+        time = np.round(stamps[rows] - origin, 6 if origin > 1e8 else 9)  # all that a date keeps
         for index, column in signals.items():
             known = np.isfinite(recording.columns[str(index)][rows])
             joint = column.joint or name or ("" if column.signal in SHARED_SIGNALS else "joint")
@@ -173,9 +168,8 @@ def _add_signals(
             if column.signal == "position":
                 recording.joints.append(joint)
                 recording.sliding |= {joint} if column.slides else set()
-                dropped["row(s) have no position"] += int((~filled[rows]).sum()) * (
-                    str(index) == places[0]
-                )
+                if str(index) == places[0]:
+                    dropped["row(s) have no position"] += int((~filled[rows]).sum())
     recording.notes += [
         f"{count} {what} and were left out." for what, count in dropped.items() if count
     ]
@@ -194,16 +188,11 @@ def _explain(
     ]
     for signal in ("time", "position", "velocity", "command", "desired", "desired_velocity"):
         if own := {titles[i].strip(): each for i, each in columns.items() if each.signal == signal}:
-            units = sorted(
-                {
-                    each.unit or ("SI" if each.factor else "no unit given, so SI")
-                    for each in own.values()
-                }
-            )
+            units = sorted({c.unit or ("SI" if c.factor else _NO_UNIT) for c in own.values()})
             lines += [f"  {recording.label(signal)}: {listed(list(own))} [{', '.join(units)}]"]
             if any("target_moment" in title for title in own):
                 lines[-1] += ", which the robot computes from its own model and does not measure"
-    unused = [title.strip() for i, title in enumerate(titles) if i not in columns and i != owner]
-    return lines + [f"  ignored: {listed(unused, 6)}"] * bool(
-        unused := [t for t in unused if t.strip("-")]
-    )
+    others = (title.strip() for i, title in enumerate(titles) if i not in columns and i != owner)
+    if unused := [title for title in others if title.strip("-")]:
+        lines.append(f"  ignored: {listed(unused, 6)}")
+    return lines

@@ -10,6 +10,9 @@ import numpy as np
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.errors import InputError
 
+Row = tuple[int, list[str]]
+"""With its line number."""
+
 MISSING = {"", "na", "n/a", "#n/a", "#ref!", "#value!", "#div/0!", "#num!", "null", "none", "-"}
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+([.,]\d*)?") for mark in ".,"}
 

@@ -5,7 +5,14 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from gp_felin_ros.errors import InputError
-from gp_felin_ros.recordings.csv_header import ACTUAL, ORDERS, Column, interpret, words_of
+from gp_felin_ros.recordings.csv_header import (
+    ACTUAL,
+    BRACKETED_UNIT,
+    COMMANDS,
+    Column,
+    interpret,
+    words_of,
+)
 
 _NUMBERED = re.compile(r"(.*[\W_])?(joint|axis|j)[\W_]*\d+|.+[\W_]joint([\W_]*\d+)?")
 _LIKE_A_JOINT = re.compile(
@@ -33,8 +40,8 @@ def implied_positions(titles: list[str], named: Mapping[int, Column]) -> dict[in
     words = {index: words_of(_bare(title)) for index, title in enumerate(titles)}
     found: dict[int, Column] = {}
     for index, title in enumerate(titles):
-        order = ORDERS.intersection(words[index]) and not joints and not _without(title, ORDERS)
-        if index not in named or order or _LETTERED.fullmatch("_".join(words[index])):
+        target = not joints and COMMANDS & {*words[index]} and not _without(title, COMMANDS)
+        if index not in named or target or _LETTERED.fullmatch("_".join(words[index])):
             with suppress(InputError):  # its unit is not a position's
                 if column := _as_position(title):
                     found[index] = column
@@ -88,7 +95,7 @@ def _as_position(title: str) -> Column | None:
 
 
 def _bare(title: str) -> str:
-    return re.sub(r"\s*[(\[][^()\[\]]*[^()\[\]\d][^()\[\]]*[)\]]\s*$", "", title.strip())
+    return BRACKETED_UNIT.sub("", title).strip()
 
 
 def _without(title: str, dropped: set[str]) -> Column | None:

@@ -9,18 +9,15 @@ from typing import IO, NamedTuple
 
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.recordings.csv_header import interpret
-from gp_felin_ros.recordings.csv_numbers import MISSING, is_number
+from gp_felin_ros.recordings.csv_messages import TITLES, from_ros2_echo, from_rostopic, is_ros2_echo
+from gp_felin_ros.recordings.csv_numbers import MISSING, Row, is_number
 from gp_felin_ros.recordings.csv_positions import implied_positions
 from gp_felin_ros.recordings.recording import listed
 
 MOST_LINE = 65_536
 MOST_TITLE_LINES = 100
 
-Row = tuple[int, list[str]]
-"""With its line number."""
-
 _NEEDED = {"time", "position"}
-_MESSAGE_TITLES = ["name", "position", "velocity", "effort"]
 
 
 class Table(NamedTuple):
@@ -47,6 +44,18 @@ def open_table(stream: IO[str], columns: str = "", rate: float | None = None) ->
     return Table(["time (s)", *titles], timed, tool)
 
 
+class _Header(NamedTuple):
+    """A line that may be the header."""
+
+    complete: bool
+    """Whether it names a time and a position."""
+    signals: int
+    written: list[str]
+    titles: list[str]
+    """After --columns has renamed them."""
+    rows: Iterator[Row]
+
+
 def _open(stream: IO[str], columns: str, implied: list[str]) -> Table:
     lines = _lines(stream)
     named, renamed = _parse_option(columns)
@@ -54,7 +63,7 @@ def _open(stream: IO[str], columns: str, implied: list[str]) -> Table:
         missing = "a position" if "time" in signals else "a time, unless there is a --rate"
         raise InputError(f"--columns must name {missing}; it has {listed(named, 8)}")
     head = list(itertools.islice(lines, MOST_TITLE_LINES))
-    best: tuple[tuple[bool, int], list[str], list[str], Iterator[Row]] | None = None
+    best = _Header(False, 0, [], [], iter(()))
     for number, line in enumerate(head, 1):
         for delimiter in _delimiters(line):
             first = next(
@@ -68,40 +77,39 @@ def _open(stream: IO[str], columns: str, implied: list[str]) -> Table:
                     return Table(
                         padded, _checked(itertools.chain([(number, first)], rows), len(first))
                     )
-            elif best and best[0][0] and (numeric or is_number("".join(first[:1]))):
-                return _headed(*best[1:], renamed)
+            elif best.complete and (numeric or is_number("".join(first[:1]))):
+                return _below(best, renamed)
             elif "field.name0" in (plain := [title.strip().lower() for title in first]):
-                return Table(
-                    ["time (s)", *_MESSAGE_TITLES], _from_rostopic(plain, rows), "rostopic echo -p"
-                )
-            elif _is_ros2_echo(first) and not (best and best[0][0]):
-                messages = _from_ros2_echo(itertools.chain([(number, first)], rows))
-                return Table(["time (s)", *_MESSAGE_TITLES], messages, "ros2 topic echo --csv")
-            elif not numeric and not (best and best[0][0] and _is_aside(line, first)):
+                return Table([*TITLES], from_rostopic(plain, rows), "rostopic echo -p")
+            elif is_ros2_echo(first) and not best.complete:
+                messages = from_ros2_echo(itertools.chain([(number, first)], rows))
+                return Table([*TITLES], messages, "ros2 topic echo --csv")
+            elif not numeric and not (best.complete and _is_aside(line, first)):
                 titles = [_renamed(title, renamed) for title in first]
                 found = _signals(implied + titles)
-                score = set(found) >= _NEEDED, len(found) - len(implied)
-                if score[1] and (not best or ((score[0] or score >= best[0]) and first != best[1])):
-                    best = score, first, titles, rows
-                if score[0]:
+                new = _Header(set(found) >= _NEEDED, len(found) - len(implied), first, titles, rows)
+                if new.signals and (new.complete or new[:2] >= best[:2]) and first != best.written:
+                    best = new
+                if new.complete:
                     break
     if named:
         raise InputError(f"--columns names {len(named)} columns, but no line has so many numbers")
-    if best and best[0][0]:
-        return _headed(*best[1:], renamed)
-    if best:
-        _require_columns(best[1], renamed)
-        raise InputError(lacking(best[2], _signals(implied + best[2])))
+    if best.complete:
+        return _below(best, renamed)
+    if best.signals:
+        _require_columns(best.written, renamed)
+        raise InputError(lacking(best.titles, _signals(implied + best.titles)))
     worded = [line for line in head[:3] if re.search(r"[^\W\de]", line)]
     start = max(worded or head[:3] or [""], key=len).strip()
     if not start or not start.replace("\t", " ").isprintable():
         raise InputError("the file is empty or not text")
-    wanted = "a position" if implied else "a time and a position"
+    wanted, time, advice = "a position", "", ""
+    if not implied:
+        wanted, time = "a time and a position", "time (s),"
+        advice = ", and give a log without times its --rate"
     raise InputError(
         f"no header names {wanted} column; the file starts with {start[:120]!r}. Name the columns "
-        f"in their order, as --columns '{'time (s),' * (not implied)}pos1..6,vel1..6,-,tau1..6'"
-        + ", and give a log without times its --rate"
-        * (not implied)
+        f"in their order, as --columns '{time}pos1..6,vel1..6,-,tau1..6'{advice}"
     )
 
 
@@ -137,13 +145,6 @@ def _require_columns(titles: list[str], patterns: Collection[str]) -> None:
             raise InputError(
                 f"--columns: there is no column {pattern!r}, only {listed(titles, 12)}"
             )
-
-
-def _headed(
-    written: list[str], titles: list[str], rows: Iterator[Row], renamed: dict[str, str]
-) -> Table:
-    _require_columns(written, renamed)
-    return _below_header(titles, rows)
 
 
 def _lines(stream: IO[str]) -> Iterator[str]:
@@ -217,7 +218,9 @@ def _holds_data(cells: list[str], header: list[str]) -> bool:
     return not (comment or repeated)
 
 
-def _below_header(titles: list[str], rows: Iterator[Row]) -> Table:
+def _below(header: _Header, renamed: dict[str, str]) -> Table:
+    _require_columns(header.written, renamed)
+    titles, rows = header.titles, header.rows
     first = next(rows, None)
     if first and not re.search(r"\d", "".join(first[1])):  # a row of units
         units = [unit.strip(" ()[]") for unit in first[1]] + [""] * len(titles)
@@ -236,57 +239,3 @@ def _checked(rows: Iterator[Row], width: int) -> Iterator[Row]:
                 "decimal commas need semicolons between the cells"
             )
         yield number, cells
-
-
-def _is_ros2_echo(cells: list[str]) -> bool:
-    """Seconds, nanoseconds, a frame, and then a joint's name."""
-    stamped = len(cells) > 6 and all(
-        re.fullmatch(r"\d+([.,]0*)?", each.strip()) for each in cells[:2]
-    )
-    return (
-        stamped and not is_number(cells[2]) and bool(cells[3].strip()) and not is_number(cells[3])
-    )
-
-
-def _from_ros2_echo(rows: Iterator[Row]) -> Iterator[Row]:
-    for number, cells in rows:
-        time = _seconds(number, *cells[:2]) if len(cells) > 1 else ""
-        yield from _split(number, time, cells[3:], _MESSAGE_TITLES[1:])
-
-
-def _from_rostopic(titles: list[str], rows: Iterator[Row]) -> Iterator[Row]:
-    """Its header is the first message's, and another publisher's may have more or fewer joints."""
-    fields = [each for each in _MESSAGE_TITLES[1:] if f"field.{each}0" in titles]
-    start, stamp = titles.index("field.name0"), "field.header.stamp"
-    column = titles.index(stamp) if stamp in titles else 0
-    for number, cells in rows:
-        stamped = len(cells) > column and cells[column].strip("0., ")
-        time = _seconds(number, "0", cells[column if stamped else 0])
-        yield from _split(number, time, cells[start:], fields)
-
-
-def _seconds(line: int, seconds: str, nanoseconds: str) -> str:
-    whole = [re.sub(r"[.,]0*$", "", cell.strip()) for cell in (seconds, nanoseconds)]
-    if not all(cell.isdecimal() for cell in whole):
-        raise InputError(
-            f"line {line}: the stamp {nanoseconds[:40]!r} is not whole nanoseconds; a spreadsheet "
-            "may have rounded it, so use the file as it was written"
-        )
-    return f"{int(whole[0]) * 10**9 + int(whole[1])}e-9"
-
-
-def _split(number: int, time: str, cells: list[str], fields: list[str]) -> Iterator[Row]:
-    """One message's names and arrays, as a row a joint. An empty cell is an empty array."""
-    names = list(itertools.takewhile(lambda cell: cell.strip() and not is_number(cell), cells))
-    rest, arrays = cells[len(names) :], dict.fromkeys(_MESSAGE_TITLES[1:], [""] * len(names))
-    for field in fields:
-        if rest and not rest[0].strip():
-            rest = rest[1:]
-        elif rest:
-            arrays[field], rest = rest[: len(names)], rest[len(names) :]
-    if "".join(rest).strip():
-        raise InputError(f"line {number} is no JointState: it has more numbers than its names take")
-    if not names or min(map(len, arrays.values())) < len(names):
-        yield number, []  # cut short, and counted as such
-    else:
-        yield from ((number, [time, *cells]) for cells in zip(names, *arrays.values()))

@@ -6,7 +6,7 @@ import numpy as np
 
 from gp_felin_ros.recordings.continuity import make_continuous
 from gp_felin_ros.recordings.csv_header import Column
-from gp_felin_ros.recordings.recording import LABELS, Recording
+from gp_felin_ros.recordings.recording import Recording
 from gp_felin_ros.recordings.speed_check import speed_ratio
 
 _BEYOND_A_TURN = 1.1 * math.tau  # some joints range over ±2π, and overshoot that a little
@@ -18,9 +18,9 @@ def settle(recording: Recording, joint: str, columns: dict[int, Column], titles:
     factor = columns[index].factor
     if factor not in (None, 1.0):
         _share_unit(recording, joint, columns, factor or 1.0)
-    in_radians = make_continuous(recording, joint, may_be_degrees=not factor) or factor
+    wraps_as_radians = make_continuous(recording, joint, may_be_degrees=not factor)
     time, position = recording[f"{joint}/position"]
-    if not in_radians and np.abs(position).max() > _BEYOND_A_TURN:
+    if not (factor or wraps_as_radians) and np.abs(position).max() > _BEYOND_A_TURN:
         title = titles[index].strip()
         recording.maybe_degrees[joint] = note = (
             f"The position of {joint} goes from {position.min():.1f} to {position.max():.1f} and "
@@ -28,7 +28,7 @@ def settle(recording: Recording, joint: str, columns: dict[int, Column], titles:
             f"{f'{title}={title} (deg)'!r}; (mm) and (rad) work likewise."
         )
         recording.notes.append(note)
-    if (ratio := speed_ratio(recording, joint)) and not 0.7 < ratio < 1.4:
+    if (ratio := speed_ratio(recording, joint)) and not 0.7 < ratio < 1.4:  # past a filter's loss
         recording.notes.append(
             f"The velocity of {joint} is {ratio:.3g} times its position's slope: check their units."
         )
@@ -47,6 +47,5 @@ def _share_unit(
         source = recording.sources.get(key := f"{joint}/{signal}")
         if source and not columns[int(source.column)].factor:
             recording.replace(key, source.time, factor * recording[key].values)
-            recording.notes.append(
-                f"The {LABELS.get(signal, signal)} of {joint} takes the unit of its position."
-            )
+            label = recording.label(signal)
+            recording.notes.append(f"The {label} of {joint} takes the unit of its position.")

@@ -3,6 +3,7 @@
 import tempfile
 import weakref
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.model_file import Document
 from gp_felin_ros.sim.loop import Change
+from gp_felin_ros.terminal import printable
 
 
 class Columns:
@@ -61,6 +63,10 @@ class Series(NamedTuple):
     time: Array
     values: Array
 
+    def finite(self) -> "Series":
+        known = np.isfinite(self.values)
+        return self if known.all() else Series(self.time[known], self.values[known])
+
 
 class Source(NamedTuple):
     """A column of values, and the rows of it to use, at these times."""
@@ -81,6 +87,7 @@ class Recording:
     parameters: dict[str, dict[str, Any]] = field(default_factory=dict)
     """Of each node, as it started."""
     changes: list[Change] = field(default_factory=list)
+    """All of the controller's parameters after each change, with its stamp."""
     model: Document | None = None
     counts_events: bool = False
     """Whether the lack of events means that there were none."""
@@ -98,9 +105,21 @@ class Recording:
     """By joint, the note on a position that has no unit and goes beyond a turn."""
 
     @property
+    def controller(self) -> dict[str, Any]:
+        """The controller's parameters at the start; none if another program made the log."""
+        return self.parameters.get("controller", {})
+
+    def differences(self) -> Iterator[Change]:
+        """`changes`, each with only the parameters that it changed."""
+        before = self.controller
+        for stamp, values in self.changes:
+            yield stamp, {name: new for name, new in values.items() if before.get(name) != new}
+            before = values
+
+    @property
     def interface(self) -> str:
         """What the signal `command` is. Another program's log counts as one of efforts."""
-        stated = str(self.parameters.get("controller", {}).get("command_interface")).lower()
+        stated = str(self.controller.get("command_interface")).lower()
         return stated if stated in _COMMANDS else "effort"
 
     def command_label(self, joint: str) -> str:
@@ -129,10 +148,13 @@ class Recording:
     def units(self, joint: str) -> Units:
         return SLIDING if joint in self.sliding else ROTARY
 
+    def effort_unit(self, joint: str) -> str:
+        return self.units(joint).effort if self.real_joints else ""
+
     def setting(self, name: str, joint: str) -> float | None:
         """A joint's value of a controller parameter, if the recording has a finite one."""
         try:
-            values = np.array(self.parameters["controller"][name], dtype=float).ravel()
+            values = np.array(self.controller[name], dtype=float).ravel()
             value = float(values[self.joints.index(joint) if len(values) > 1 else 0])
         except (KeyError, IndexError, TypeError, ValueError):
             return None
@@ -141,7 +163,7 @@ class Recording:
     @property
     def real_joints(self) -> bool:
         """False for the paper's models, whose states have no units."""
-        return self.parameters.get("controller", {}).get("model", "joint") == "joint"
+        return self.controller.get("model", "joint") == "joint"
 
     def __contains__(self, signal: str) -> bool:
         return signal in self.sources
@@ -166,4 +188,4 @@ def listed(names: list[str], most: int = 3) -> str:
     """For a message: a long list loses its middle, and no name can steer a terminal."""
     shown = names if len(names) <= most + 1 else [*names[: most - 1], "…", names[-1]]
     text = ", ".join(shown) + f" ({len(names)} in all)" * (shown is not names)
-    return "".join(each if each.isprintable() else "?" for each in text)
+    return printable(text)

@@ -1,6 +1,5 @@
 """Writes an in-process run as the bag that the nodes would have left."""
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,10 +11,10 @@ from gp_felin_ros.control import model_file
 from gp_felin_ros.recordings.bag_writer import BagWriter, typestore
 from gp_felin_ros.robot import telemetry
 from gp_felin_ros.robot.cdr import Layout
-from gp_felin_ros.robot.supervisor import Request
+from gp_felin_ros.robot.requests import Request
 from gp_felin_ros.sim.loop import Simulation, Tick
 
-_BATCH = 250
+_BATCH = 250  # samples between flushes
 
 
 def record(simulation: Simulation, path: Path, on_batch: Callable[[float], bool]) -> None:
@@ -38,7 +37,7 @@ class _Bag:
         parameters = simulation.scenario.parameters
         self._writer = BagWriter(path, parameters["recorder"].get("storage", "mcap"))
         self._ticks: list[Tick] = []
-        self._rows: dict[str, list[Any]] = defaultdict(list)
+        self._rows: dict[str, list[object]] = {"truth": [], "effort": [], "event": []}
         self._messages: list[tuple[int, str, bytes]] = []
         self._stamp = 0
         for node in ("controller", "plant", "reference"):
@@ -66,7 +65,7 @@ class _Bag:
     def flush(self) -> None:
         if self._ticks:
             self._encode(self._ticks, self._rows)
-        self._ticks, self._rows = [], defaultdict(list)
+        self._ticks, self._rows = [], {name: [] for name in self._rows}
         messages, self._messages = sorted(self._messages, key=lambda message: message[0]), []
         for stamp, topic, raw in messages:
             self._writer.write(f"/{topic}", telemetry.TOPICS[topic], stamp, raw)
@@ -78,7 +77,7 @@ class _Bag:
         self.flush()
         self._writer.close()
 
-    def _encode(self, ticks: list[Tick], rows: dict[str, list[Any]]) -> None:
+    def _encode(self, ticks: list[Tick], rows: dict[str, list[object]]) -> None:
         joints, count = self._settings.joints, len(ticks)
         stamps, none = np.array([tick.stamp for tick in ticks]), np.empty((count, 0))
         fields = zip(*(telemetry.joint_state_fields(*tick.sample) for tick in ticks))
@@ -90,17 +89,19 @@ class _Bag:
         self._joint_states("joint_commands", joints, stamps, *sent)
         states = telemetry.state_rows(ticks, self._controller)
         self._joint_states("controller/state", telemetry.state_names(joints), stamps, states)
-        truth = np.reshape(rows["truth"], (count, -1))
+        truth = np.array(rows["truth"]).reshape(count, -1)
         self._joint_states("plant/truth", telemetry.truth_names(joints), stamps, truth)
         if rows["event"]:
             fired = stamps[[tick.step.event for tick in ticks]]
             names = telemetry.event_names(joints)
             self._joint_states("controller/events", names, fired, rows["event"])
 
-    def _joint_states(self, topic: str, names: Sequence[str], stamps: Array, *fields: Any) -> None:
+    def _joint_states(
+        self, topic: str, names: Sequence[str], stamps: Array, *fields: object
+    ) -> None:
         arrays = [np.array(field, dtype=float) for field in fields]
         first = [array[0] for array in arrays] + [np.empty(0)] * (3 - len(arrays))
-        template = _serialise(_message(telemetry.JOINT_STATE, _header(0), list(names), *first))
+        template = _serialised(telemetry.JOINT_STATE, _header(0), list(names), *first)
         encoded = Layout.of(template).encode(template, stamps, arrays)
         self._messages += [(stamp, topic, raw) for stamp, raw in zip(stamps.tolist(), encoded)]
 
@@ -115,21 +116,21 @@ class _Bag:
             for offset, values in zip(chunk.offsets.tolist(), chunk.values)
         ]
         kind = telemetry.TOPICS["joint_trajectory"]
-        raw = _serialise(_message(kind, _header(chunk.stamp), list(chunk.names), points))
+        raw = _serialised(kind, _header(chunk.stamp), list(chunk.names), points)
         self._messages.append((self._stamp, "joint_trajectory", raw))
 
     def _text(self, topic: str, text: str) -> None:
-        self._messages.append((self._stamp, topic, _serialise(_message(telemetry.STRING, text))))
+        self._messages.append((self._stamp, topic, _serialised(telemetry.STRING, text)))
 
 
-def _message(kind: str, *fields: Any) -> Any:
+def _message(kind: str, *fields: Any) -> object:
     return typestore().types[kind](*fields)
 
 
-def _header(stamp: int) -> Any:
+def _header(stamp: int) -> object:
     time = _message("builtin_interfaces/msg/Time", *divmod(stamp, 10**9))
     return _message("std_msgs/msg/Header", time, "")
 
 
-def _serialise(message: Any) -> bytes:
-    return bytes(typestore().serialize_cdr(message, message.__msgtype__))
+def _serialised(kind: str, *fields: object) -> bytes:
+    return bytes(typestore().serialize_cdr(_message(kind, *fields), kind))
