@@ -1,7 +1,7 @@
 """Trajectory tracking for joints with unknown dynamics, learned by a Gaussian process."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from gp_felin_ros import moved
 
@@ -13,7 +13,7 @@ __all__ = ["Controller", "Step"]
 moved.install()
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> type:
     # Imported late, so that the executables can limit BLAS threads before numpy loads.
     if name in __all__:
         return getattr(import_module("gp_felin_ros.control.controller"), name)

@@ -2,7 +2,7 @@
 
 import importlib
 import os
-from typing import Any
+from types import ModuleType
 
 from gp_felin_ros.errors import InputError
 
@@ -10,7 +10,7 @@ _PIP = {"mujoco": "mujoco", "pinocchio": "pin", "rosbags": "rosbags==0.11.9", "x
 _APT = ("pinocchio", "xacro")
 
 
-def require(module: str, purpose: str) -> Any:
+def require(module: str, purpose: str) -> ModuleType:
     """The module, or an InputError that says how to install it."""
     try:
         return importlib.import_module(module)

@@ -24,24 +24,32 @@ class Kind(NamedTuple):
     """What a value must be, in words, and a converter that raises ValueError if it is not."""
 
     text: str
-    convert: Callable[[Any], Any]
+    convert: Callable[[object], Any]
 
 
 class Declaration(NamedTuple):
     name: str
-    default: Any
+    default: object
     kind: Kind
     description: str
     live: bool
 
+    def checked(self, value: object) -> Any:
+        """`value` as its kind converts it, or the default for None. Raises ParameterError."""
+        value = self.default if value is None else value
+        try:
+            return None if value is None else self.kind.convert(value)
+        except (TypeError, ValueError, OverflowError):
+            raise ParameterError(f"{self.name} must be {self.kind.text}, not {value!r}") from None
 
-def parameter(default: Any, kind: Kind, description: str, *, live: bool = False) -> Any:
+
+def parameter(default: object, kind: Kind, description: str, *, live: bool = False) -> Any:
     """A settings field. `live` ones may change while running; None as default means unset."""
     return dataclasses.field(metadata={"declaration": (default, kind, description, live)})
 
 
 def _number(text: str, accept: Callable[[float], bool], result: type = float) -> Kind:
-    def convert(value: Any) -> Any:
+    def convert(value: Any) -> float:
         # Strings count, because YAML 1.1 and `ros2 param load` read 5e-06 as one.
         if isinstance(value, bool | np.bool_) or not accept(number := float(value)):
             raise ValueError
@@ -62,7 +70,7 @@ def _text(value: object) -> str:
     return str(value)
 
 
-def _items(value: object) -> list[Any]:
+def _items(value: object) -> list[object]:
     if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
         return [value]
     return list(np.ravel(np.array(value, dtype=object)))
@@ -113,7 +121,7 @@ AUTO = "auto"
 def or_auto(kind: Kind) -> Kind:
     """That kind, or the word `AUTO` itself."""
 
-    def convert(value: Any) -> Any:
+    def convert(value: object) -> object:
         items = _items(value)
         chosen = items and all(str(item).strip().lower() == AUTO for item in items)
         return AUTO if chosen else kind.convert(value)
@@ -144,16 +152,15 @@ class Settings:
         for name in given:
             if name not in declarations:
                 raise ParameterError(f"unknown parameter {name!r}{suggestion(name, declarations)}")
-        values = []
-        for name, default, kind, _, _ in declarations.values():
-            value = default if given.get(name) is None else given[name]
-            try:
-                values.append(None if value is None else kind.convert(value))
-            except (TypeError, ValueError, OverflowError):
-                raise ParameterError(f"{name} must be {kind.text}, not {value!r}") from None
+        values = (each.checked(given.get(name)) for name, each in declarations.items())
         settings = cls(dict(given), *values)
         settings.complete()
         return settings
+
+    @classmethod
+    def one(cls, name: str, given: Mapping[str, Any]) -> Any:
+        """A single parameter, checked by itself; None if `given` lacks it."""
+        return cls.declarations()[name].checked(given[name]) if name in given else None
 
     def complete(self) -> None:
         """Check parameters against each other, and bring arrays to their final shape."""

@@ -10,6 +10,7 @@ import yaml
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.files import open_text
 
+# Far above any real file, and low enough that nested aliases cannot fill the memory.
 MOST_BYTES = 1 << 20
 MOST_DEPTH = 12
 MOST_VALUES = 20_000
@@ -66,7 +67,7 @@ def sections_of(text: str, path: Path) -> list[tuple[str, dict[str, Any]]]:
         raise InputError(f"{path}: {error}") from None
 
 
-def _sections(tree: Any, pattern: str) -> Iterator[tuple[str, dict[str, Any]]]:
+def _sections(tree: object, pattern: str) -> Iterator[tuple[str, dict[str, Any]]]:
     if not isinstance(tree, dict) or not tree:
         where = f"{pattern!r} has no" if pattern else "expected a node name, then"
         raise InputError(f"{where} `ros__parameters:` (two underscores) with parameters below it")
@@ -94,9 +95,9 @@ def parameters_yaml(nodes: Mapping[str, Mapping[str, Any]]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def yaml_value(value: Any) -> str:
+def yaml_value(value: object) -> str:
     if isinstance(value, list):
         return "[" + ", ".join(map(yaml_value, value)) + "]"
     if isinstance(value, float):
         return yaml.safe_dump([value], default_flow_style=True).strip()[1:-1]
-    return json.dumps(value, ensure_ascii=False)
+    return json.dumps(value, ensure_ascii=False, default=str)  # YAML reads 2026-01-01 as a date

@@ -1,7 +1,6 @@
 """Parameters of the nodes around the controller."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -35,10 +34,11 @@ _FLAWS = (
     *("resonance", "backlash", "outside_force"),
 )
 _MOTOR = ("armature", "damping", "friction")
+_BELOW = {"loss": 1, "jitter": 1, "mass_error": 1, "load_friction": 1, "resonance": 1000}
 _STREAMS = ("moves", "loss", "jitter", "outside_force", "mass_error")  # append only: seeds repeat
 
 
-def _fault_size(value: Any) -> float:
+def _fault_size(value: object) -> float:
     """A list of numbers in ROS has no gaps, so NaN stands for one."""
     return np.nan if value is None or str(value).lower() == "nan" else NUMBER.convert(value)
 
@@ -166,13 +166,7 @@ class PlantSettings(SystemSettings):
             raise ParameterError("mujoco_model needs order 2")
         if not 1.0 <= self.rate <= 1e5:
             raise ParameterError(f"rate must lie between 1 and 100000, not {self.rate:g}")
-        for name, limit in {
-            "loss": 1,
-            "jitter": 1,
-            "mass_error": 1,
-            "load_friction": 1,
-            "resonance": 1000,
-        }.items():
+        for name, limit in _BELOW.items():
             if (value := np.max(getattr(self, name))) >= limit:
                 raise ParameterError(f"{name} must be below {limit}, not {value:g}")
         if self.order != 2 and self.drivetrain:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -86,7 +86,7 @@ def _compile(path: Path) -> mujoco.MjModel:
 
 def _with_drive(joint: Joint, model: mujoco.MjModel, number: int) -> Joint:
     own, motors = model.joint(number), _motors(model, number)
-    effort = sum(_most_effort(model.actuator(motor)) for motor in motors) or np.inf
+    effort = sum(_most_effort(model, motor) for motor in motors) or np.inf
     if model.jnt_actfrclimited[number]:
         effort = min(effort, np.abs(model.jnt_actfrcrange[number]).min())
     if own.limited[0]:
@@ -101,22 +101,20 @@ def _with_drive(joint: Joint, model: mujoco.MjModel, number: int) -> Joint:
         spring=(float(own.stiffness[0]), float(own.qpos_spring[0])),
         passive=bool(np.isin(model.actuator_trntype, _ON_JOINTS).any()) and not len(motors),
         home=float(model.key_qpos[0, own.qposadr[0]]) if model.nkey else None,
-        servo=_servo([model.actuator(motor) for motor in motors]),
+        servo=_servo(model, motors),
         actuators=(*(model.actuator(motor).name for motor in motors), *_pulled_by(model, number)),
     )
 
 
-def _servo(motors: list[Any]) -> tuple[float, float] | None:
+def _servo(model: mujoco.MjModel, motors: Array) -> tuple[float, float] | None:
     """A position actuator's force is kp (control − length) − kv · its rate; a gear counts twice."""
-    affine = int(mujoco.mjtBias.mjBIAS_AFFINE)
-    biased = [motor for motor in motors if motor.biastype[0] == affine]
-    kp, kd = (
-        -sum(float(motor.biasprm[term] * motor.gear[0] ** 2) for motor in biased) for term in (1, 2)
-    )
-    return (kp, max(kd, 0.0) + 0.0) if kp > 0.0 else None
+    biased = motors[model.actuator_biastype[motors] == int(mujoco.mjtBias.mjBIAS_AFFINE)]
+    kp, kd = -(model.actuator_gear[biased, 0] ** 2) @ model.actuator_biasprm[biased, 1:3]
+    return (float(kp), max(0.0, float(kd))) if kp > 0.0 else None
 
 
-def _most_effort(motor: Any) -> float:
+def _most_effort(model: mujoco.MjModel, number: int) -> float:
+    motor = model.actuator(number)
     most = np.abs(motor.forcerange).min() if motor.forcelimited[0] else np.inf
     if motor.ctrllimited[0] and not motor.biastype[0]:  # its control is an effort, not a position
         most = min(most, np.abs(motor.ctrlrange).min() * abs(motor.gainprm[0]))
@@ -185,10 +183,8 @@ def _disabled(model: mujoco.MjModel, flag: str) -> bool:
 def _unread(model: mujoco.MjModel) -> list[str]:
     """A note on what moves the joints in MuJoCo, and a tree of rigid links cannot hold."""
 
-    def has(*fields: str) -> bool:
-        return any(
-            np.any(getattr(model, field, 0)) for field in fields
-        )  # some are of late versions
+    def has(*fields: str) -> bool:  # older versions of MuJoCo lack some
+        return any(np.any(getattr(model, field, 0)) for field in fields)
 
     forces = ("stiffness", "damping", "frictionloss", "armature", "limited")
     ranges = [

@@ -113,7 +113,7 @@ class Description:
         self._masses = {name: link.mass for name, link in self.links.items()}
         for name in reversed(self._descent):
             self._masses[self.joints[name].parent] += self._masses[self.joints[name].child]
-        self.notes = [*self.notes, *self._liberties()]
+        self.notes = [*self.notes, *self._corrections()]
 
     def _walk(self, root: str) -> dict[str, int]:
         """Each joint's place in a walk from the base that follows each limb to its tip."""
@@ -127,7 +127,7 @@ class Description:
             waiting += below[self.joints[name].child]
         return places
 
-    def _liberties(self) -> list[str]:
+    def _corrections(self) -> list[str]:
         """Notes on what no robot can have, and is therefore changed."""
         movable = set(self.movable)
         ties = {name: tie for name in self.movable if (tie := self.joints[name].mimic)}
@@ -242,8 +242,8 @@ class Description:
             SubElement(element, "child", link=joint.child)
             SubElement(element, "origin", xyz=_text(*joint.xyz), rpy=_text(*joint.rpy))
             if name in moving:
-                reach = (joint.lower, joint.upper) if name in limited else (-np.inf, np.inf)
-                lower, upper, effort = map(_text, np.clip([*reach, joint.effort], -1e9, 1e9))
+                ends = (joint.lower, joint.upper) if name in limited else (-np.inf, np.inf)
+                lower, upper, effort = map(_text, np.clip([*ends, joint.effort], -1e9, 1e9))
                 SubElement(element, "axis", xyz=_text(*joint.axis))
                 SubElement(element, "limit", lower=lower, upper=upper, effort=effort, velocity="1")
                 losses = {"damping": _text(joint.damping), "friction": _text(joint.friction)}

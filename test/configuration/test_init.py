@@ -103,6 +103,59 @@ def test_the_table_gives_a_rate_limit_and_the_quick_topic(tmp_path, cli):
     assert 'interface_name: "effort"' in (tmp_path / "a_controllers.yaml").read_text()
 
 
+@pytest.mark.parametrize(
+    ("tag", "given", "manager", "states"),
+    [
+        (["position", "feetech_ros2_driver/FeetechHardwareInterface"], [], 50, 50),
+        (["position"], [], 100, 100),
+        (["position"], ["rate:=30"], 30, 30),
+        (["position", UR], ["plant.rate:=125"], 125, 125),
+        ([ALL, FRANKA], [], 1000, 250),
+        ([ALL, FRANKA], ["rate:=500"], 1000, 500),
+        (["effort"], ["rate:=1000"], 1000, 1000),
+        (["effort"], ["drive_rate:=200"], 200, 200),
+        (["effort"], ["drive_rate:=200", "rate:=100"], 200, 100),
+    ],
+)
+def test_both_files_have_the_same_rates(tmp_path, cli, tag, given, manager, states):
+    options = [word for each in given for word in ("-p", each)]
+    assert cli("init", robot(tmp_path, *tag), *options, "--out", tmp_path / "a.yaml")[0] == 0
+    file = yaml.safe_load((tmp_path / "a_controllers.yaml").read_text())
+    nodes = {node: values["ros__parameters"] for node, values in file.items()}
+    broadcaster = nodes.get("joint_state_broadcaster", nodes["controller_manager"])
+    plant = Scenario.load(tmp_path / "a.yaml").plant
+    assert nodes["controller_manager"]["update_rate"] == manager
+    assert broadcaster["update_rate"] == plant.rate == states
+    assert nodes["gp_felin_drive"]["cmd_timeout"] == pytest.approx(max(0.05, 5 / states), abs=1e-3)
+    assert plant.drive_rate == manager or plant.command_interface == "position"
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ({"rate": "fast"}, "rate must be a finite number"),
+        ({"rate": 500, "drive_rate": 250}, "rate 500 is above drive_rate 250"),
+        ({"xacro_args": ["a:=1", "a:=1"]}, "xacro_args must be a list of distinct names"),
+    ],
+)
+def test_a_bad_value_is_named_before_it_shapes_the_files(tmp_path, changes, said):
+    with pytest.raises(InputError, match=said):
+        robot_setup(robot(tmp_path, "effort"), changes)
+
+
+def test_given_values_are_written_as_they_were_meant(tmp_path, cli):
+    given = ["payload_offset:=[0.1,0.1,0.1]", "shape:=sum_of_sines", "frequency:=[1,1,1]"]
+    options = [word for each in (*given, "model_file:=2026-01-01") for word in ("-p", each)]
+    status, said = cli("init", robot(tmp_path, "effort"), *options, "--out", tmp_path / "a b.yaml")
+    found = Scenario.load(tmp_path / "a b.yaml")
+    assert (status, f"gp-felin sim '{tmp_path}/a b.yaml'" in said) == (0, True)
+    assert (found.plant.payload_offset.tolist(), found.reference.frequency.shape) == (
+        [0.1] * 3,
+        (2, 3),
+    )
+    assert Path(found.controller.model_file).name == "2026-01-01"
+
+
 def test_efforts_go_directly_where_the_trajectory_controller_cannot_serve(tmp_path, monkeypatch):
     file = robot(tmp_path, "effort")
     assert robot_setup(file, {"force_limit": 5}).choice.route.interface == "effort"

@@ -14,8 +14,8 @@ from gp_felin_ros.errors import InputError
 MOVE_TIME = (1.5, 2.0)  # s
 _PEAK_ACCELERATION = 5.78  # of a minimum-jerk move of unit length and time
 _SWING = {False: 0.5, True: 0.1}  # rad, and m for a prismatic joint
-_OF_RANGE, _OF_SPEED = 0.3, 0.7
-_FOR_GRAVITY, _FOR_MOTION = 0.65, 0.2  # of the effort limit
+_OF_RANGE, _OF_LIMIT = 0.3, 0.7  # of a joint's range, and of its speed and acceleration limits
+_FOR_GRAVITY, _FOR_MOTION = 0.65, 0.2  # of the effort limit; the rest is for friction and error
 
 
 class Box(NamedTuple):
@@ -28,22 +28,22 @@ class Box(NamedTuple):
 def choose_box(settings: ControllerSettings, links: Links, rotor: Array) -> Box:
     """Near the description's home or zero pose, or else where the robot is lighter to hold."""
     lower, upper = settings.position_min, settings.position_max
-    stroke = 2.0 * PEAK_OVER_MEAN_SPEED / MOVE_TIME[0]  # the peak speed for a unit of amplitude
-    surge = 2.0 * _PEAK_ACCELERATION / MOVE_TIME[0] ** 2  # and the peak acceleration
+    peak_speed = 2.0 * PEAK_OVER_MEAN_SPEED / MOVE_TIME[0]  # for a unit of amplitude
+    peak_acceleration = 2.0 * _PEAK_ACCELERATION / MOVE_TIME[0] ** 2
     amplitude = np.minimum.reduce(
         [
             np.array([_SWING[each] for each in slides(settings).tolist()]),
             _OF_RANGE * (upper - lower),
-            _OF_SPEED * settings.velocity_limit / stroke,
-            _OF_SPEED * settings.acceleration_limit / surge,
+            _OF_LIMIT * settings.velocity_limit / peak_speed,
+            _OF_LIMIT * settings.acceleration_limit / peak_acceleration,
         ]
     )
     home = np.array([each or 0.0 for each in stated(settings, "home")])
     centre, amplitude = _bearable(settings, links, home, amplitude)
     inertia = np.abs(links.mass_matrix(centre)) + np.diag(rotor)
-    cost = surge * inertia
-    cost += np.diag(stroke * stated(settings, "damping") + stated(settings, "spring")[:, 0])
-    for _ in range(20):
+    cost = peak_acceleration * inertia
+    cost += np.diag(peak_speed * stated(settings, "damping") + stated(settings, "spring")[:, 0])
+    for _ in range(20):  # shrink most the joints that load the busiest motor most
         if (excess := cost.dot(amplitude) / settings.effort_limit).max() <= _FOR_MOTION:
             break
         blame = cost[excess.argmax()] * amplitude
@@ -52,11 +52,12 @@ def choose_box(settings: ControllerSettings, links: Links, rotor: Array) -> Box:
 
 
 def _bearable(settings: ControllerSettings, links: Links, home: Array, amplitude: Array) -> Box:
+    """A seeded random search, which redraws a quarter of the joints at a time."""
     corners = np.random.default_rng(0).choice([-1.0, 1.0], (24, len(home)))
     candidates = poses(settings, 60)
 
     def load(centre: Array, swing: Array) -> tuple[Array, Array]:
-        margin = 1.3 * swing
+        margin = 1.3 * swing  # room for an overshoot
         centre = np.clip(centre, settings.position_min + margin, settings.position_max - margin)
         efforts = holding_efforts(links, centre + corners * swing).max(axis=0)
         return centre, efforts / settings.effort_limit

@@ -19,7 +19,7 @@ class Driver(NamedTuple):
     """With `kd`, the gains of the PD in the drives, where the tag states none."""
     kd: tuple[float, ...] = ()
     resolution: float = 0.0
-    """Of the encoders, rad, where it is coarse enough to matter."""
+    """Of the encoders, rad, where it is coarse enough to matter. 12 bits give 0.001534."""
     effort_note: str = ""
 
 
@@ -41,7 +41,7 @@ DRIVERS = {
         kd=(2.75, 2.5, 2.0, 2.0, 0.7, 0.6, 0.5),
     ),
     "feetech_ros2_driver/FeetechHardwareInterface": Driver(
-        ignored=("velocity", "effort"), resolution=0.001534
+        rate=50, ignored=("velocity", "effort"), resolution=0.001534
     ),
     _XARM: Driver(rate=150, ignored=("velocity",)),
 }

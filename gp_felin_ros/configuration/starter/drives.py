@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.configuration.settings import PlantSettings
 from gp_felin_ros.configuration.starter.commented import Line
 from gp_felin_ros.configuration.starter.drive_gains import pd_gains
 from gp_felin_ros.configuration.starter.interfaces import Choice
@@ -14,7 +15,7 @@ from gp_felin_ros.control.joint.model.ratings import rounded
 from gp_felin_ros.control.joint.model.rigid_body import Links
 from gp_felin_ros.control.settings import ControllerSettings
 
-_DRIVE_RATE = 1000.0  # Hz, the plant's default
+_DRIVE_RATE = PlantSettings.declarations()["drive_rate"].checked(None)  # Hz, the default
 
 
 class Gains(NamedTuple):

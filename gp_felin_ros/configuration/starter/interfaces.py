@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from gp_felin_ros.configuration.settings import PlantSettings
 from gp_felin_ros.configuration.starter.drivers import Driver, driver_of
 from gp_felin_ros.configuration.starter.ros2_control import Route
 from gp_felin_ros.control.settings import ControllerSettings
@@ -15,6 +16,7 @@ from gp_felin_ros.errors import InputError
 _BEST_FIRST = ("effort", "position", "velocity")
 _GAIN_NAMES = {"kp": ("kp", "stiffness"), "kd": ("kd", "damping")}
 _USUAL_RATE = {True: 500, False: 100}  # Hz; True where the loop is closed outside the drives
+_ENOUGH_RATE = 250  # Hz, of the states, once the PD runs inside the manager
 
 
 class Choice(NamedTuple):
@@ -40,11 +42,16 @@ def commandable(description: Description, joints: Sequence[str]) -> list[str]:
     return max(groups, key=len)
 
 
-def choose(description: Description, joints: Sequence[str], given: Mapping[str, Any]) -> Choice:
-    """`given` are the controller's parameters as the user set them, and they win."""
+def choose(
+    description: Description, joints: Sequence[str], changes: Mapping[str, Mapping[str, Any]]
+) -> Choice:
+    """`changes` are each node's parameters as the user set them, and they win."""
+    given = changes["controller"]
     parts = [description.hardware[name] for name in joints if name in description.hardware]
     tagged = _tagged(description, joints)
-    asked, kind = (_converted(given, name) for name in ("command_interface", "command_type"))
+    asked, kind = (
+        ControllerSettings.one(key, given) for key in ("command_interface", "command_type")
+    )
     offered, states, driver, notes = set(), {"position", "velocity"}, Driver(), []
     kp: tuple[float, ...] = ()
     kd: tuple[float, ...] = ()
@@ -82,15 +89,17 @@ def choose(description: Description, joints: Sequence[str], given: Mapping[str, 
     usual = "array" if interface == "effort" else "trajectory"
     if interface == "velocity" and "velocity" not in states:
         usual = "array"  # joint_trajectory_controller would refuse to start
-    rate = driver.rate or _USUAL_RATE[claimed == ("effort",)]
-    route = Route(tuple(joints), interface, claimed, rate, kind or usual, tuple(sorted(states)))
+    outside = claimed == ("effort",)
+    pd_in_manager = outside and interface == "impedance"
+    rates = _rates(driver.rate or _USUAL_RATE[outside], pd_in_manager, changes.get("plant", {}))
+    route = Route(tuple(joints), interface, claimed, *rates, kind or usual, tuple(sorted(states)))
     route = route._replace(kp=kp, kd=kd, state_topic=driver.state_topic)
     return Choice(route, driver, notes, bool(offered or asked))
 
 
 def _best(offered: set[str], has_pd: bool, passes_effort: bool, given: Mapping[str, Any]) -> str:
-    needs_effort = "force_limit" in given or _converted(given, "model") not in ("", "joint")
-    if needs_effort or not offered:
+    papers_model = ControllerSettings.one("model", given) not in (None, "joint")
+    if papers_model or "force_limit" in given or not offered:
         return "effort"
     best = next(kind for kind in _BEST_FIRST if kind in offered)
     if best != "effort":
@@ -112,14 +121,19 @@ def _effort_notes(driver: Driver, has_pd: bool, offered: set[str]) -> list[str]:
     return notes + [driver.effort_note] * bool(driver.effort_note)
 
 
-def _converted(given: Mapping[str, Any], name: str) -> str:
-    if name not in given:
-        return ""
-    try:
-        return str(ControllerSettings.declarations()[name].kind.convert(given[name]))
-    except (ValueError, TypeError):
-        ControllerSettings.parse({"joints": ["any"], name: given[name]})  # words the refusal
-        raise
+def _rates(usual: int, pd_in_manager: bool, plant: Mapping[str, Any]) -> tuple[int, int]:
+    """The manager's and the states', from the user's `rate` and `drive_rate`, in whole Hz.
+
+    They differ only for a PD inside the manager, whose broadcaster may then skip cycles.
+    """
+    given = (PlantSettings.one(name, plant) for name in ("rate", "drive_rate"))
+    states, manager = (math.ceil(each or 0) for each in given)
+    if not pd_in_manager:
+        return states or usual, states or usual
+    manager = manager or (states if states and usual % states else usual)
+    if states > manager:
+        raise InputError(f"rate {states} is above drive_rate {manager}, the controller manager's")
+    return manager, states or (manager if manager % _ENOUGH_RATE else _ENOUGH_RATE)
 
 
 def _offer(hardware: Hardware | None) -> set[str]:

@@ -20,12 +20,15 @@ from gp_felin_ros.control.joint.model.ratings import (
 )
 from gp_felin_ros.control.joint.model.rigid_body import links_of
 from gp_felin_ros.control.settings import ControllerSettings
-from gp_felin_ros.description import Description, read_file
+from gp_felin_ros.description import read_file
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.files import resolve
 from gp_felin_ros.parameters import AUTO
 
 _QUICKEST_DAMPING = 0.005  # s: inertia over damping
+_EFFORT_RISE = 250.0  # 1/s: an effort may reach its limit in 4 ms
+_USABLE = 0.6  # of the effort limit, for a motion or against a force; the rest bears the load
+_LOSSES = 0.02  # of a motor's effort, for each of the simulated dry and viscous friction
 _ORDER = (
     "Each list below is in this order. An array of commands carries no names, so the order must be "
     "the forward controller's."
@@ -51,16 +54,14 @@ def setup(robot: str, changes: Mapping[str, Mapping[str, Any]]) -> Setup:
     """The file, with each node's `changes`. Those that describe the robot shape the rest."""
     robot = robot if "://" in robot else str(resolve(robot).absolute())
     given = {key: value for key, value in changes["controller"].items() if key in _SHAPING}
-    arguments = ControllerSettings.declarations()["xacro_args"].kind.convert(
-        given.get("xacro_args", [])
-    )
-    description = read_file(robot, arguments)
+    description = read_file(robot, ControllerSettings.one("xacro_args", given) or ())
     joints, order = joints_of(description, changes)
     settings = ControllerSettings.parse({"joints": joints, **given, "urdf": robot})
     links = links_of(settings)
-    choice = choose(description, settings.joints, changes["controller"])
+    choice = choose(description, settings.joints, changes)
     interface = choice.route.interface
-    sends_effort, massless = "effort" in choice.route.claimed, not _loaded(description)
+    sends_effort = "effort" in choice.route.claimed
+    massless = not any(map(description.mass_beyond, description.movable))
     if massless and sends_effort and "joints" not in changes["controller"]:
         raise InputError(f"{description.source} gives its links no mass: add <inertial> to each")
     rated = ratings(settings, links)
@@ -73,7 +74,7 @@ def setup(robot: str, changes: Mapping[str, Mapping[str, Any]]) -> Setup:
         settings = settings.extended({"velocity_limit": rated.velocity.tolist()})
     effort, rotor = settings.effort_limit, settings.rotor_inertia
     rotor = rated.rotor if rotor is None else rotor
-    added = 2.0 * rotor * (stated(settings, "rotor") == 0.0)
+    added = 2.0 * rotor * (stated(settings, "rotor") == 0.0)  # a guess is a third of the usual
     box = choose_box(settings, links, rotor + added)
     centre, size = box.centre.round(4), np.minimum(rated.size, effort)
     # A drive's maker tunes it on the true rotor. We tune an impedance on the one that we know.
@@ -95,10 +96,10 @@ def setup(robot: str, changes: Mapping[str, Mapping[str, Any]]) -> Setup:
     shared += [(name, settings.portable().get(name), "") for name in ("xacro_args", "gravity")]
     shared += [("command_interface", interface, " ".join(choice.notes))] * choice.connected
     guards = {"effort": " three", "impedance": " two"}.get(interface, "")
-    rate_limit = np.minimum(250.0 * effort, choice.driver.effort_rate_limit or np.inf)
+    rate_limit = np.minimum(_EFFORT_RISE * effort, choice.driver.effort_rate_limit or np.inf)
     rate_origin = "No more than the driver lets through." * bool(choice.driver.effort_rate_limit)
     limited = np.isfinite(acceleration := stated(settings, "acceleration"))
-    manageable = rounded(0.6 * effort / (rated.heaviest + rotor), 2)
+    manageable = rounded(_USABLE * effort / (rated.heaviest + rotor), 2)
     acceleration = np.where(limited, acceleration, manageable)
     controller: list[Line] = [
         ("urdf", robot, " ".join(description.notes)),
@@ -119,7 +120,7 @@ def setup(robot: str, changes: Mapping[str, Mapping[str, Any]]) -> Setup:
     ]
     if interface == "effort":
         advice = "Stops on a collision. Lower it after a first run."
-        controller.append(("force_limit", rounded(0.6 * effort), advice))
+        controller.append(("force_limit", rounded(_USABLE * effort), advice))
     if massless and not sends_effort:  # it would teach the model nothing
         unknown = ("urdf", "rotor_inertia", "inertia", "effort_limit")
         controller = [line for line in controller if line[0] not in unknown]
@@ -128,8 +129,8 @@ def setup(robot: str, changes: Mapping[str, Mapping[str, Any]]) -> Setup:
         ("contacts", False if description.format == "MJCF" else None, "The moves avoid nothing."),
         ("initial_state", np.column_stack([centre, 0.0 * centre]).ravel(), "Position, velocity."),
         ("armature", rounded(added), "GUESSED, like the next two, and unknown to the controller."),
-        ("friction", rounded(0.02 * size * (stated(settings, "friction") == 0), 2), ""),
-        ("damping", rounded(0.02 * size / np.maximum(rated.velocity, 1.0), 2), ""),
+        ("friction", rounded(_LOSSES * size * (stated(settings, "friction") == 0), 2), ""),
+        ("damping", rounded(_LOSSES * size / np.maximum(rated.velocity, 1.0), 2), ""),
         ("mass_error", 0.05, "Each link's mass is off by up to this share."),
         *plant_lines(choice, drive, effort),
         ("state_noise", [1e-5, 1e-3], ""),
@@ -161,7 +162,3 @@ def setup(robot: str, changes: Mapping[str, Mapping[str, Any]]) -> Setup:
 def launch_command(file: str, choice: Choice) -> str:
     topics = choice.route.launch_arguments if choice.connected else []
     return " ".join([f"ros2 launch gp_felin_ros robot.launch.py config:={file}", *topics])
-
-
-def _loaded(description: Description) -> bool:
-    return any(description.mass_beyond(name) > 0.0 for name in description.movable)

@@ -3,7 +3,7 @@
 import textwrap
 from typing import Any, NamedTuple
 
-from gp_felin_ros.configuration.parameter_file import yaml_value
+from gp_felin_ros.configuration.parameter_file import parse_yaml, yaml_value
 
 CONTROLLER = "gp_felin_drive"
 """The name of the stock controller that our commands go through."""
@@ -12,8 +12,7 @@ _TYPES = {
     "trajectory": "joint_trajectory_controller/JointTrajectoryController",
     "array": "forward_command_controller/ForwardCommandController",
 }
-_STATE_RATE = 250  # Hz, which is enough once the PD runs inside the manager
-_LEAST_TIMEOUT, _MISSED = 0.05, 5  # s, and samples
+_LEAST_TIMEOUT, _MISSED = 0.05, 5  # s, and samples: by which a busy computer may be late
 
 
 class Route(NamedTuple):
@@ -24,6 +23,8 @@ class Route(NamedTuple):
     """The hardware's command interfaces that the stock controller takes."""
     rate: int
     """The controller manager's, Hz."""
+    state_rate: int
+    """The broadcaster's, and so our controller's."""
     command_type: str = "trajectory"
     states: tuple[str, ...] = ("position", "velocity")
     kp: tuple[float, ...] = ()
@@ -41,10 +42,6 @@ class Route(NamedTuple):
         """Whether one stock controller can take our messages."""
         single = self.command_type == "array" and self.interface != "impedance"
         return single or self.command_type == "trajectory"
-
-    @property
-    def state_rate(self) -> int:
-        return _STATE_RATE if self.pd_in_manager and not self.rate % _STATE_RATE else self.rate
 
     @property
     def launch_arguments(self) -> list[str]:
@@ -108,8 +105,7 @@ def _trajectory_controller(route: Route) -> dict[str, Any]:
 def _lines(tree: dict[str, Any], indent: str) -> list[str]:
     lines = []
     for key, value in tree.items():
-        plain = key.isidentifier() and key.lower() not in ("on", "off", "no", "yes", "null")
-        name = key if plain else yaml_value(key)
+        name = key if key.isidentifier() and parse_yaml(key) == key else yaml_value(key)
         if isinstance(value, dict):
             lines += [f"{indent}{name}:", *_lines(value, indent + "  ")]
         else:
