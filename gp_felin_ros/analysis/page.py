@@ -15,7 +15,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from gp_felin_ros.analysis.figures import NARROW, Plate
+from gp_felin_ros.analysis.plotting import NARROW, Plate
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _PHONE = "(max-width: 44rem)"  # as in page.css

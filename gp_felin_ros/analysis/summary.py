@@ -16,7 +16,7 @@ from gp_felin_ros.robot.health import BROKEN_SHARE
 FINAL_SHARE = 0.2
 """Figures called final are taken over this last share of a run."""
 
-_MOST_TROUBLES = 5
+_MOST_TROUBLES = 5  # in a verdict; the report has them all
 _STALLING = 0.5  # s of saturation, after which a joint that stands is too weak rather than held
 _GOOD_ERROR, _GOOD_SHARE = 2e-3, 0.01  # rad or m, or of the joint's travel if that allows more
 
@@ -174,7 +174,7 @@ def off_track(summary: Summary) -> list[str]:
 
 def verdict(summary: Summary) -> list[str]:
     """The result in words, the most telling first."""
-    extent = f"{summary['samples']:,} samples over {summary['duration']:.1f} s"
+    extent = f"{counted(summary['samples'], 'sample')} over {summary['duration']:.1f} s"
     troubles = summary.get("troubles", [])
     lines = [
         Trouble[each["kind"].upper()].explain(each["joint"], f"first at {each['first']:.2f} s")
@@ -199,9 +199,7 @@ def verdict(summary: Summary) -> list[str]:
     if unjudged := [joint for joint in summary["joints"] if joint not in ranked]:
         lines.append(f"Not judged, for lack of a reference in the last fifth: {listed(unjudged)}.")
     if summary["events"]:
-        late = (
-            f"{summary['events_in_second_half']:,}" if summary["events_in_second_half"] else "none"
-        )
+        late = f"{count:,}" if (count := summary["events_in_second_half"]) else "none"
         lines.append(
             f"The model took {counted(summary['events'], 'training point')}, {late} in the second "
             f"half, and holds {summary['points']:,}."

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 
-from gp_felin_ros.analysis import figures
+from gp_felin_ros.analysis import plotting
 from gp_felin_ros.analysis.page import Page
 from gp_felin_ros.analysis.summary import overall, summarise
 from gp_felin_ros.analysis.wording import counted
@@ -39,7 +39,7 @@ Result = dict[str, Any]
 
 
 class Run(NamedTuple):
-    values: tuple[Any, ...]
+    values: tuple[object, ...]
     """Its place in the grid."""
     seed: int
     parameters: Parameters
@@ -53,8 +53,11 @@ class Run(NamedTuple):
             return None
 
 
-def plan(scenario: Scenario, grid: Mapping[str, Sequence[Any]], seeds: int, out: Path) -> list[Run]:
-    """Every run, checked before any starts."""
+def plan(
+    scenario: Scenario, grid: Mapping[str, Sequence[object]], seeds: int, out: Path
+) -> list[Run]:
+    """Every run, checked before any starts. A value that an axis repeats is run once."""
+    grid = {name: list({str(value): value for value in grid[name]}.values()) for name in grid}
     if not 0 < (count := seeds * np.prod([float(len(v)) for v in grid.values()])) <= MOST_RUNS:
         raise InputError(f"a sweep takes 1 to {MOST_RUNS:,} runs, not {count:,.0f}")
     runs = []
@@ -98,7 +101,7 @@ def _simulate(parameters: Parameters) -> Result:
     return {key: summary[key] if key in summary else overall(summary, key) for key in METRICS}
 
 
-def write_results(names: Sequence[str], runs: Sequence[Run], out: Path) -> list[list[Any]]:
+def write_results(names: Sequence[str], runs: Sequence[Run], out: Path) -> list[list[object]]:
     """Write results.csv and report.html. Returns the table of medians, with its header."""
     results = [run.result() or {} for run in runs]
     columns = [*METRICS, "failure"]
@@ -107,12 +110,10 @@ def write_results(names: Sequence[str], runs: Sequence[Run], out: Path) -> list[
     cells: dict[tuple[str, ...], list[Result]] = {}
     for run, result in zip(runs, results):
         cells.setdefault(tuple(map(str, run.values)), []).append(result)
-    table: list[list[Any]] = [[*names, *METRICS, "failed"]]
+    table: list[list[object]] = [[*names, *METRICS, "failed"]]
     for values, group in cells.items():
-        good = [[each[key] for key in METRICS] for each in group if "failure" not in each]
-        medians = np.median(np.array(good, float), axis=0).tolist() if good else [None] * 5
-        counts = [value if value is None else f"{value:g}" for value in medians[3:]]
-        table.append([*values, *medians[:3], *counts, len(group) - len(good)])
+        failed = sum("failure" in each for each in group)
+        table.append([*values, *(_median(group, key) for key in METRICS), failed])
     page = Page("Sweep", counted(len(runs), "run"))
     page.table([*names, *_TITLES.values(), "Failed runs"], table[1:])
     page.footnote(
@@ -126,19 +127,26 @@ def write_results(names: Sequence[str], runs: Sequence[Run], out: Path) -> list[
     return table
 
 
+def _median(group: list[Result], key: str) -> float | str | None:
+    """Of the runs that have this figure. A count keeps all its digits."""
+    if not (known := [each[key] for each in group if each.get(key) is not None]):
+        return None
+    return f"{np.median(known):g}" if key in ("events", "points") else float(np.median(known))
+
+
 def _plate(
     names: Sequence[str], cells: dict[tuple[str, ...], list[Result]], key: str
-) -> figures.Plate:
+) -> plotting.Plate:
     """The first parameter runs along x; each setting of the others is a line."""
-    figure, axes = figures.single(False, 2.8)
+    figure, axes = plotting.single(False, 2.8)
     ticks = list(dict.fromkeys(values[:1] for values in cells))
     for index, rest in enumerate(dict.fromkeys(values[1:] for values in cells)):
         runs = np.array([[run.get(key) for run in cells[tick + rest]] for tick in ticks], float)
         label = ", ".join(map("=".join, zip(names[1:], rest)))
         middle = np.ma.median(np.ma.masked_invalid(runs), axis=1).filled(np.nan)
-        axes.plot(middle, "-o", color=f"C{index}", label=figures.plain(label))
+        axes.plot(middle, "-o", color=f"C{index}", label=plotting.plain(label))
         axes.plot(runs, ".", color=f"C{index}", alpha=0.4)
-    axes.set_xticks(range(len(ticks)), [figures.plain("".join(tick)) for tick in ticks])
+    axes.set_xticks(range(len(ticks)), [plotting.plain("".join(tick)) for tick in ticks])
     axes.set(xlabel="".join(names[:1]), xmargin=0.05)
-    figures.logarithmic(axes)
-    return figures.Plate(key, "Lines are medians, and faint dots are single runs.", figure)
+    plotting.logarithmic(axes)
+    return plotting.Plate(key, "Lines are medians, and faint dots are single runs.", figure)

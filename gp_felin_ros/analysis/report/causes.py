@@ -21,7 +21,7 @@ MOST = 0.5
 """The share from which a cause is named as the limit."""
 
 _NOTABLE = MOST / 2.0
-_LEAST_SAMPLES = 20
+_LEAST_SAMPLES = 20  # so that the briefest transient has one
 _RESTING = 0.02  # of the reference's top speed
 _BREAKAWAY = 0.2  # s after a start or a reversal, in which friction builds up
 _RECOVERY = 0.5  # s after a fault or saturation, in which the error still stems from it
@@ -56,7 +56,7 @@ def span(run: Run) -> str:
 
 def causes_of(run: Run, joint: str) -> list[Cause]:
     """None at all if the joint has too few samples of an error, or an error of zero."""
-    time, error = signals.finite(run.recording[f"{joint}/error"])
+    time, error = run.recording[f"{joint}/error"].finite()
     time, error = time[time >= since(run)], error[time >= since(run)]
     if len(time) < _LEAST_SAMPLES or not rms(error) > 0.0:
         return []
@@ -69,15 +69,13 @@ class _Stretch:
     def __init__(self, run: Run, joint: str, error: Series) -> None:
         self._run, self._recording, self._joint = run, run.recording, joint
         self._time, self._error = error
-        self._span = span(run)
+        self._span, self._efforts = span(run), run.recording.interface == "effort"
         self._squares = self._error**2 / np.sum(self._error**2)
         self._period = signals.period(self._time)
-        self._position = signals.finite(run.recording[f"{joint}/position"]).values
+        self._position = run.recording[f"{joint}/position"].finite().values
         self._step = signals.resolution(self._position)
         desired = self._sampled("desired")
-        self._velocity = (
-            np.gradient(desired, self._time) if desired is not None else 0.0 * self._time
-        )
+        self._velocity = 0.0 * self._time if desired is None else np.gradient(desired, self._time)
         if (stated := self._sampled("desired_velocity")) is not None and stated.any():
             self._velocity = stated
 
@@ -110,13 +108,10 @@ class _Stretch:
         beyond = " beyond the encoder's steps" * bool(self._step)
         said = f"The position has {self._length(own)} RMS of noise{beyond}."
         said = said if own > 1e-3 * rms(self._error) else f"The position shows no noise{beyond}."
-        if (
-            self._recording.interface == "effort"
-            and (effort := self._sampled("command")) is not None
-        ):
+        if self._efforts and (effort := self._sampled("command")) is not None:
             jitter = signals.white_noise(effort)
             if jitter > 1e-3 * rms(effort):
-                unit = self._recording.units(self._joint).effort * self._recording.real_joints
+                unit = self._recording.effort_unit(self._joint)
                 said += f" The effort jitters by {quantity(jitter, unit)} RMS."
         remedy = "Use a quieter position sensor. More gain would mostly feed its noise back."
         return Cause("Noise", self._within(math.sqrt(3.0) * own), said, remedy)
@@ -136,11 +131,7 @@ class _Stretch:
                 "A late joint's error would follow the reference's velocity. This one hardly does."
             )
         if delay := self._run.facts[self._joint].get("last_delay"):
-            whose = (
-                "The loop's delay"
-                if self._recording.interface == "effort"
-                else "With the drive's lag, the delay"
-            )
+            whose = "The loop's delay" if self._efforts else "With the drive's lag, the delay"
             said += f" {whose} is taken to be {quantity(1e3 * delay, 'ms')}."
         remedy = (
             "Shorten the loop's delay, or feed the reference's velocity forward. Viscous friction "
@@ -154,17 +145,15 @@ class _Stretch:
     def _saturation(self) -> Cause:
         effort, troubles = self._sampled("command"), self._troubles()
         limit = signals.effort_limit(self._recording, self._joint)
-        unit = self._recording.units(self._joint).effort * self._recording.real_joints
-        if self._recording.interface != "effort":
+        unit = self._recording.effort_unit(self._joint)
+        if not self._efforts:
             return Cause("Saturation", None, "The drive's own effort is not in the recording.")
         if effort is None:
             return Cause("Saturation", None, "The recording has no effort.")
         peak = float(np.abs(effort).max())
         if limit:
-            during, level = (
-                signals.at_limit(effort, limit),
-                f"its limit of {quantity(limit, unit, 3)}",
-            )
+            during = signals.at_limit(effort, limit)
+            level = f"its limit of {quantity(limit, unit, 3)}"
         else:  # clipping leaves a flat top, while the joint moves on
             top = np.abs(effort) == peak
             flat = top & np.roll(top, 1) & np.roll(top, -1) & (self._velocity != 0.0)
@@ -185,7 +174,7 @@ class _Stretch:
     def _fault(self) -> Cause:
         troubles = self._troubles()
         during = troubles > 0
-        if self._recording.interface == "effort":  # where it has a row of its own
+        if self._efforts:  # where it has a row of its own
             during &= troubles != Trouble.SATURATED
         kinds = [each for each in Trouble if np.any(during & (troubles == each))]
         return Cause(
@@ -252,7 +241,7 @@ class _Stretch:
             self._excess(during),
             f"The time from {first:.2f} to {last:.2f} s has "
             f"{percent(self._squares[during].sum())} of the squared error.",
-            "Find out what happened then: a start, a new load, a knock, or a step in the plan.",
+            "Find out what happened then: a start, a new load, an impact, or a step in the plan.",
         )
 
     def _within(self, half_width: float) -> float:
@@ -281,7 +270,7 @@ class _Stretch:
         """At the error's times."""
         if f"{self._joint}/{signal}" not in self._recording:
             return None
-        known = signals.finite(self._recording[f"{self._joint}/{signal}"])
+        known = self._recording[f"{self._joint}/{signal}"].finite()
         return np.interp(self._time, *known) if len(known.time) else None
 
     def _length(self, value: float) -> str:

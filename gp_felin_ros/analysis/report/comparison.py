@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from gp_felin_ros.analysis import figures
+from gp_felin_ros.analysis import figures, plotting
 from gp_felin_ros.analysis.page import Page
 from gp_felin_ros.analysis.report import files
 from gp_felin_ros.analysis.summary import (
@@ -28,15 +28,16 @@ _ERRORS = {
 def write_comparison(
     recordings: Sequence[Recording], out: Path, figure_format: str | None = None
 ) -> list[str]:
-    """One page for several recordings. Returns its verdict."""
+    """One page for several recordings. Returns its verdict, with the notes on reading them."""
     names = [recording.name for recording in recordings]
     for index, recording in enumerate(recordings):
         if names.count(recording.name) > 1:
             recording.name += f" ({index + 1})"
     summaries = {recording.name: summarise(recording) for recording in recordings}
     lines = _closest(summaries) + [f"{name}: {verdict(s)[0]}" for name, s in summaries.items()]
+    lines += [f"{each.name}: {note}" for each in recordings for note in each.notes]
     page = Page("Comparison", counted(len(recordings), "recording"))
-    page.verdict([*lines, *(f"{each.name}: {note}" for each in recordings for note in each.notes)])
+    page.verdict(lines)
     page.heading("How well did each track?")
     rows = [
         [
@@ -88,7 +89,7 @@ def _effort(recording: Recording, summary: Summary) -> str:
     peaks: dict[str, float] = {}
     for joint, facts in summary["joints"].items():
         if recording.interface == "effort" and facts.get("peak_effort") is not None:
-            unit = recording.units(joint).effort * recording.real_joints
+            unit = recording.effort_unit(joint)
             peaks[unit] = max(peaks.get(unit, 0.0), facts["peak_effort"])
     return " and ".join(quantity(peak, unit, 3) for unit, peak in peaks.items()) or "–"
 
@@ -109,16 +110,16 @@ def _joints(page: Page, recordings: Sequence[Recording], summaries: dict[str, Su
                 _plate(page, recordings, joint, signal, title, index == 0 and len(wanted) % 2 == 1)
 
     gallery(joints[0])
-    for joint in joints[1 : figures.MOST_JOINTS]:
+    for joint in joints[1 : plotting.MOST_JOINTS]:
         with page.fold(joint):
             gallery(joint)
-    if len(joints) > figures.MOST_JOINTS:
-        page.footnote(f"Only {figures.MOST_JOINTS} of the {len(joints)} joints have plots.")
+    if len(joints) > plotting.MOST_JOINTS:
+        page.footnote(f"Only {plotting.MOST_JOINTS} of the {len(joints)} joints have plots.")
 
 
 def _plate(
     page: Page, recordings: Sequence[Recording], joint: str, signal: str, title: str, wide: bool
 ) -> None:
-    figure, axes = figures.single(wide)
+    figure, axes = plotting.single(wide)
     figures.draw_compared(axes, recordings, joint, signal)
-    page.plate(figures.Plate(signal, "", figure), title)
+    page.plate(plotting.Plate(signal, "", figure), title)

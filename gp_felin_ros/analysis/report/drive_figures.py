@@ -1,9 +1,10 @@
 """The figures of a report that differ where the drives close a loop of their own."""
 
 import numpy as np
+from matplotlib.axes import Axes
 
-from gp_felin_ros.analysis import figures
-from gp_felin_ros.analysis.figures import BLUE, GREEN, GREY, ORANGE, PINK, Axes, Panel, line
+from gp_felin_ros.analysis import plotting
+from gp_felin_ros.analysis.plotting import BLUE, GREEN, GREY, ORANGE, PINK, Panel, line
 from gp_felin_ros.analysis.report.signals import first_and_last, milli
 from gp_felin_ros.analysis.wording import small
 from gp_felin_ros.recordings.recording import Recording, Series
@@ -42,10 +43,10 @@ def draw_shares(axes: Axes, recording: Recording, joint: str) -> None:
 def draw_learning(axes: Axes, recording: Recording, joint: str) -> None:
     """The signal `sigma` is scaled by the gains, so that it compares with k_c |r|."""
     time, sigma = recording[f"{joint}/sigma"]
-    line(axes, doubt := Series(time, sigma / np.nanmax(sigma, initial=1e-300)), "", BLUE)
-    figures.mark_events(axes, recording, doubt)
+    line(axes, spread := Series(time, sigma / np.nanmax(sigma, initial=1e-300)), "", BLUE)
+    plotting.mark_events(axes, recording, spread)
     axes.set_ylabel("share of its peak")
-    figures.logarithmic(axes)
+    plotting.logarithmic(axes)
 
 
 def draw_delay(axes: Axes, recording: Recording, joint: str) -> None:
@@ -56,12 +57,13 @@ def draw_delay(axes: Axes, recording: Recording, joint: str) -> None:
 def _shares_caption(recording: Recording, joint: str) -> str:
     unit = recording.correction_unit(joint)
     first, last = first_and_last(recording[f"{joint}/observer_effort"])
-    return (
+    said = (
         f"The integral makes up for what the model misses. Its part is {small(first, unit)} RMS "
         f"in the first fifth, and {small(last, unit)} in the last."
-    ) + " The drive gets the sum as an effort, through drive_kp." * (
-        recording.interface == "impedance"
     )
+    if recording.interface == "impedance":
+        said += " The drive gets the sum as an effort, through drive_kp."
+    return said
 
 
 LEARNING = Panel(

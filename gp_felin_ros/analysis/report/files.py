@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 
-from gp_felin_ros.analysis.figures import Plate
 from gp_felin_ros.analysis.page import Page
+from gp_felin_ros.analysis.plotting import Plate
 from gp_felin_ros.analysis.summary import Summary
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.files import write_atomically

@@ -3,26 +3,14 @@
 from collections.abc import Iterator
 
 import numpy as np
+from matplotlib.axes import Axes
 
-from gp_felin_ros.analysis import figures
-from gp_felin_ros.analysis.figures import (
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    PINK,
-    Axes,
-    Panel,
-    Plate,
-    line,
-    logarithmic,
-    mark_events,
-)
+from gp_felin_ros.analysis import figures, plotting
+from gp_felin_ros.analysis.plotting import BLUE, GREEN, GREY, ORANGE, PINK, Panel, Plate, line
 from gp_felin_ros.analysis.report import drive_figures
 from gp_felin_ros.analysis.report.signals import (
     at_limit,
     effort_limit,
-    finite,
     first_and_last,
     milli,
     spans,
@@ -56,19 +44,16 @@ def draw_error(axes: Axes, recording: Recording, joint: str) -> None:
 def draw_settling(axes: Axes, recording: Recording, joint: str) -> None:
     units = recording.units(joint)
     alike = [j for j in recording.joints if recording.units(j) == units and j != joint]
-    for each in (*alike[: figures.MOST_JOINTS], joint):
+    label = plotting.plain(joint) if alike else ""
+    for each in (*alike[: plotting.MOST_JOINTS], joint):
         if f"{each}/error" in recording:
-            time, error = finite(milli(recording[f"{each}/error"]))
+            time, error = milli(recording[f"{each}/error"]).finite()
             parts = np.array_split(np.arange(len(time)), _STRETCHES)
             levels = [(time[rows].mean(), rms(error[rows])) for rows in parts if len(rows)]
-            style = (
-                (figures.plain(joint) * bool(alike), BLUE)
-                if each == joint
-                else ("other joints", "#c2c9d1")
-            )
+            style = (label, BLUE) if each == joint else ("other joints", "#c2c9d1")
             line(axes, Series(*np.reshape(levels, (-1, 2)).T), *style)
     axes.set_ylabel(f"RMS error (m{units.position})")
-    logarithmic(axes)
+    plotting.logarithmic(axes)
 
 
 def draw_tracking(axes: Axes, recording: Recording, joint: str) -> None:
@@ -89,7 +74,7 @@ def draw_effort(axes: Axes, recording: Recording, joint: str) -> None:
 
 
 def _effort_caption(recording: Recording, joint: str) -> str:
-    unit, (_, effort) = recording.units(joint).effort, finite(recording[f"{joint}/command"])
+    unit, (_, effort) = recording.units(joint).effort, recording[f"{joint}/command"].finite()
     peak = np.abs(effort).max(initial=0.0)
     said = f"It peaks at {quantity(peak, unit, 3)}"
     if not (limit := effort_limit(recording, joint)):
@@ -105,7 +90,7 @@ def draw_shares(axes: Axes, recording: Recording, joint: str) -> None:
         for signal in ("command", "observer_effort", "feedback_effort")
     )
     learned = recording[f"{joint}/learned_effort"]
-    line(axes, observer, _catch_all(recording), ORANGE)
+    line(axes, observer, _estimator(recording), ORANGE)
     line(axes, feedback, "feedback", PINK)
     line(axes, learned, "learned model", BLUE)
     nominal = command.values - observer.values - feedback.values - learned.values
@@ -117,7 +102,7 @@ def draw_shares(axes: Axes, recording: Recording, joint: str) -> None:
     nominal = np.where(cut, np.nan, nominal)
     line(axes, Series(command.time, nominal), "the rest: stated model and limits", GREEN)
     if _parts_pass_limit(recording, joint):
-        axes.set_ylim(np.clip(axes.get_ylim(), -limit, limit))
+        axes.set_ylim(*np.clip(axes.get_ylim(), -limit, limit))
     axes.set_ylabel(f"effort ({recording.units(joint).effort})")
 
 
@@ -128,16 +113,15 @@ def _parts_pass_limit(recording: Recording, joint: str) -> bool:
     return any(np.any(np.abs(values) > limit) for values in parts)
 
 
-def _catch_all(recording: Recording) -> str:
-    pid = recording.parameters.get("controller", {}).get("law") == "pid"
-    return "integral" if pid else "observer"
+def _estimator(recording: Recording) -> str:
+    return "integral" if recording.controller.get("law") == "pid" else "observer"
 
 
 def _shares_caption(recording: Recording, joint: str) -> str:
     unit = recording.units(joint).effort
     first, last = first_and_last(recording[f"{joint}/observer_effort"])
     return (
-        f"The {_catch_all(recording)} makes up for what the models miss. Its part is "
+        f"The {_estimator(recording)} makes up for what the models miss. Its part is "
         f"{quantity(first, unit)} RMS in the first fifth, and {quantity(last, unit)} in the last."
     ) + " The plot is cut off at the effort limit." * _parts_pass_limit(recording, joint)
 
@@ -145,10 +129,10 @@ def _shares_caption(recording: Recording, joint: str) -> str:
 def draw_learning(axes: Axes, recording: Recording, joint: str) -> None:
     time, sigma = recording[f"{joint}/sigma"]
     inertia = 1.0 / np.abs(np.interp(time, *recording[f"{joint}/g_hat"]))
-    line(axes, doubt := Series(time, sigma * inertia), "", BLUE)
-    mark_events(axes, recording, doubt)
+    line(axes, spread := Series(time, sigma * inertia), "", BLUE)
+    plotting.mark_events(axes, recording, spread)
     axes.set_ylabel(f"uncertainty ({recording.units(joint).effort})")
-    logarithmic(axes)
+    plotting.logarithmic(axes)
 
 
 def draw_bandwidth(axes: Axes, recording: Recording, joint: str) -> None:
@@ -181,9 +165,8 @@ def panels(recording: Recording) -> list[Panel]:
         Panel("settling", "error", draw_settling, "Error through the run", settling),
         Panel("tracking", "position", draw_tracking, "Position"),
     ]
-    wanted += (_effort_panels if recording.interface == "effort" else drive_figures.panels)(
-        recording
-    )
+    own = _effort_panels if recording.interface == "effort" else drive_figures.panels
+    wanted += own(recording)
     if recording.has("margin"):
         caption = (
             "The modulus margin: how far the measured loop is from instability. "
@@ -195,7 +178,7 @@ def panels(recording: Recording) -> list[Panel]:
 
 def plates(recording: Recording) -> Iterator[Plate]:
     """For print."""
-    yield from figures.per_joint_plates(recording, panels(recording))
+    yield from plotting.per_joint_plates(recording, panels(recording))
     yield from figures.step_time_plates(recording)
 
 

@@ -1,8 +1,9 @@
 """The page of one run: the answers, the evidence for each, and then the details."""
 
+from itertools import islice
 from pathlib import Path
 
-from gp_felin_ros.analysis import figures, summary
+from gp_felin_ros.analysis import figures, plotting, summary
 from gp_felin_ros.analysis.page import Page
 from gp_felin_ros.analysis.report import files, joint_figures, learned, limits, problems, tracking
 from gp_felin_ros.analysis.report.causes import causes_of, limiting
@@ -18,7 +19,7 @@ _GAINS = {
     "last_kd": ("Final velocity gain", "1/s"),
     "last_observer_bandwidth": ("Final observer bandwidth", "rad/s"),
 }
-_TRIM = {"last_kd": ("Final proportional gain", ""), "last_kp": ("Final integral gain", "")}
+_DRIVE_GAINS = {"last_kd": ("Final proportional gain", ""), "last_kp": ("Final integral gain", "")}
 
 
 def write_report(
@@ -32,10 +33,10 @@ def write_report(
         page.heading(answer.question)
         explain(page)
     page.heading("Details of each joint")
-    if len(run.joints) > figures.MOST_JOINTS:
-        page.prose(f"Only the first {figures.MOST_JOINTS} here have plots.")
+    if len(run.joints) > plotting.MOST_JOINTS:
+        page.prose(f"Only the first {plotting.MOST_JOINTS} here have plots.")
     for index, joint in enumerate(run.joints):
-        _joint(run, page, joint, index < figures.MOST_JOINTS)
+        _joint(run, page, joint, index < plotting.MOST_JOINTS)
     _recording(recording, page)
     files.write(out, page, run.summary)
     if figure_format:
@@ -77,7 +78,7 @@ def _joint(run: Run, page: Page, joint: str, drawn: bool) -> None:
 
 def _figures(run: Run, joint: str) -> dict[str, str]:
     recording, facts = run.recording, run.facts[joint]
-    effort = recording.units(joint).effort * recording.real_joints
+    effort = recording.effort_unit(joint)
     found = {
         "Travel": quantity(summary.travel(facts), summary.unit_of(run.summary, joint), 3),
         "Peak error, last fifth": run.length(joint, facts.get("final_peak_error")),
@@ -89,7 +90,7 @@ def _figures(run: Run, joint: str) -> dict[str, str]:
     if outside := facts.get("final_outside_bound_share"):
         found["Expected bound"] += f", passed on {percent(outside)} of samples"
     efforts = recording.interface == "effort"
-    for key, (name, unit) in (_GAINS if efforts else _TRIM).items():
+    for key, (name, unit) in (_GAINS if efforts else _DRIVE_GAINS).items():
         found[name] = quantity(facts.get(key), unit, 3)
     found["Delay" if efforts else "Lag with delay"] = small(facts.get("last_delay"), "s")
     return found | {"Final stability margin": quantity(facts.get("last_margin"), "")}
@@ -101,11 +102,9 @@ def _recording(recording: Recording, page: Page) -> None:
     for node, values in recording.parameters.items():
         with page.fold(f"Parameters of the {node}"):
             page.paragraphs(f"{k}: {str(v)[:_MOST_CHARACTERS]}" for k, v in values.items())
-    before, changes = recording.parameters.get("controller", {}), []
-    for stamp, values in recording.changes[:_MOST_CHANGES]:
-        changed = {name: value for name, value in values.items() if before.get(name) != value}
+    changes = []
+    for stamp, changed in islice(recording.differences(), _MOST_CHANGES):
         changes += [[k, str(v), f"{stamp / 1e9:.3f} s"] for k, v in changed.items()]
-        before = dict(values)
     if changes:
         with page.fold("Parameters that changed on the way"):
             page.table(["Parameter", "Value", "Set after stamp"], changes)

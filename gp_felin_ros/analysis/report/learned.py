@@ -10,7 +10,7 @@ from gp_felin_ros.analysis import figures
 from gp_felin_ros.analysis.page import Answer, Page
 from gp_felin_ros.analysis.report import physics
 from gp_felin_ros.analysis.report.run import Run, Section
-from gp_felin_ros.analysis.report.signals import finite, first_and_last
+from gp_felin_ros.analysis.report.signals import first_and_last
 from gp_felin_ros.analysis.wording import counted, quantity, rounded, small
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.recordings.recording import Series
@@ -104,7 +104,7 @@ def _missed(run: Run, joint: str) -> str:
     recording = run.recording
     if f"{joint}/observer_effort" not in recording:
         return "–"
-    time, part = finite(recording[f"{joint}/observer_effort"])
+    time, part = recording[f"{joint}/observer_effort"].finite()
     smooth = uniform_filter1d(part, max(int(np.sum(time < _AVERAGED)), 1))
     missed = first_and_last(Series(time, smooth))[1]
     if recording.interface == "effort":

@@ -29,7 +29,7 @@ def _without_error(run: Run, text: str, page: Page) -> None:
     page.prose(text, "It does show this of the sensors.")
     rows = []
     for joint in run.recording.joints:
-        position = signals.finite(run.recording[f"{joint}/position"]).values
+        position = run.recording[f"{joint}/position"].finite().values
         step, noise = signals.resolution(position), signals.white_noise(position)
         rows.append([joint, run.length(joint, step) if step else "none seen"])
         rows[-1].append(run.length(joint, noise) if noise else "none seen")

@@ -12,10 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gp_felin_ros.analysis.report.signals import finite
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control import model_file
-from gp_felin_ros.control.joint.drives.model import FRICTION, SPEED, DriveModel
+from gp_felin_ros.control.joint.drives.model import FRICTION, LOAD, SPEED, DriveModel
 from gp_felin_ros.control.joint.model.process import JointModel, JointProcess
 from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.description.macros import has_macros
@@ -50,7 +49,7 @@ class Learned(NamedTuple):
 
 def read_model(recording: Recording) -> Learned:
     """Raises InputError if the model cannot be rebuilt here."""
-    given = recording.parameters.get("controller", {})
+    given = recording.controller
     if (urdf := given.get("urdf")) and has_macros(read_xml(resolve(str(urdf)))):
         raise InputError(f"{urdf} has macros, which a recording may not run")
     settings = ControllerSettings.parse(given)
@@ -69,11 +68,12 @@ def read_model(recording: Recording) -> Learned:
 class _Reader:
     _gp: JointProcess
     _width: int
+    """Of the model's motions: the position, and what follows it."""
 
     def __init__(self, recording: Recording) -> None:
         self._recording = recording
         times = np.linspace(0.0, recording[f"{recording.joints[0]}/position"].time[-1], _POSES)
-        positions = [finite(recording[f"{joint}/position"]) for joint in recording.joints]
+        positions = [recording[f"{joint}/position"].finite() for joint in recording.joints]
         if not all(len(each.time) for each in positions):
             raise InputError("a joint has no position to read it at")
         self._poses = np.column_stack([np.interp(times, *each) for each in positions])
@@ -145,7 +145,7 @@ class _Efforts(_Reader):
     def _wanted(self, index: int, joint: str) -> dict[str, tuple[Terms, str]]:
         """Friction is the straight line through two speeds that the run had."""
         position, effort, inertia = self._recording.units(joint)
-        speeds = np.abs(finite(self._recording[f"{joint}/velocity"]).values)
+        speeds = np.abs(self._recording[f"{joint}/velocity"].finite().values)
         fast = max(float(np.percentile(np.append(speeds, 0.0), 95)), 1e-3)
         slow = fast / 3.0
 
@@ -162,7 +162,7 @@ class _Efforts(_Reader):
 
 
 class _Offsets(_Reader):
-    _width = 7
+    _width = LOAD
 
     def __init__(self, recording: Recording, settings: ControllerSettings, path: Path) -> None:
         self._model = DriveModel(settings)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from gp_felin_ros.analysis import figures
+from gp_felin_ros.analysis import plotting
 from gp_felin_ros.analysis.page import Answer, Page
 from gp_felin_ros.analysis.report import joint_figures
 from gp_felin_ros.analysis.summary import Summary, summarise, unit_of, worst_first
@@ -24,8 +24,7 @@ class Run:
         self.judged = worst_first(self.summary)
         self.joints = list(dict.fromkeys([*self.judged, *recording.joints]))
         """The worst first, and those without a reference last."""
-        first = recording.parameters.get("controller", {})
-        self.settings = recording.changes[-1][1] if recording.changes else first
+        self.settings = recording.changes[-1][1] if recording.changes else recording.controller
         """The controller's, at the end."""
         self.ours = recording.has("r")
         """Whether this package's controller made it, so that advice may name its parameters."""
@@ -42,9 +41,9 @@ class Run:
             return
         with page.gallery():
             for index, (name, _, draw, title, caption, height) in enumerate(panels):
-                figure, axes = figures.single(index == 0 and len(panels) % 2 == 1, height)
+                figure, axes = plotting.single(index == 0 and len(panels) % 2 == 1, height)
                 draw(axes, self.recording, joint)
                 said = caption if isinstance(caption, str) else caption(self.recording, joint)
                 whose = f": {joint}" * (named and len(self.joints) > 1)
-                page.plate(figures.Plate(name, said, figure), title + whose)
+                page.plate(plotting.Plate(name, said, figure), title + whose)
                 self.shown.add((joint, name))

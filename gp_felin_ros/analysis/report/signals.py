@@ -12,11 +12,7 @@ _FINEST_SPAN = 1 / 200  # of a run: spans that lie closer look like one
 _LEAST_VALUES = 12  # distinct readings; by chance, so many fit no grid
 _GRID_TOLERANCE = 0.15  # of a step, for a log's rounding
 _COUNTABLE = 20  # steps in a gap, past which the step's own error blurs the count
-
-
-def finite(series: Series) -> Series:
-    known = np.isfinite(series.values)
-    return Series(series.time[known], series.values[known])
+_STRETCH = 50  # samples: enough for a mean, and so few that most hold no corner
 
 
 def milli(series: Series) -> Series:
@@ -25,7 +21,7 @@ def milli(series: Series) -> Series:
 
 def first_and_last(series: Series) -> tuple[float, float]:
     """The RMS over the first fifth, and over the last."""
-    values = finite(series).values
+    values = series.finite().values
     if not (count := math.ceil(FINAL_SHARE * len(values))):
         return math.nan, math.nan
     return rms(values[:count]), rms(values[-count:])
@@ -46,7 +42,7 @@ def spans(time: Array, during: Array) -> list[tuple[float, float]]:
 
 def effort_limit(recording: Recording, joint: str) -> float | None:
     """If the recording states one, and it is the same throughout."""
-    first = recording.parameters.get("controller", {}).get("effort_limit")
+    first = recording.controller.get("effort_limit")
     if any(values.get("effort_limit") != first for _, values in recording.changes):
         return None
     return recording.setting("effort_limit", joint)
@@ -65,7 +61,7 @@ def resolution(position: Array) -> float | None:
     gaps = gaps[gaps > 1e-12 * np.abs(position).max(initial=1.0)]
     if len(gaps) < _LEAST_VALUES:
         return None
-    least = np.sort(gaps)[len(gaps) // 50]
+    least = np.sort(gaps)[len(gaps) // 50]  # past the few that rounding has split
     step = float(gaps[np.abs(gaps / least - 1.0) < 0.5].mean())
     counts = gaps[gaps < _COUNTABLE * step] / step
     on_grid = np.mean(np.abs(counts - np.maximum(np.rint(counts), 1.0)) < _GRID_TOLERANCE) > 0.9
@@ -79,7 +75,7 @@ def white_noise(values: Array) -> float:
     over stretches leaves out a step or a corner.
     """
     fourth = np.diff(values, 4)
-    if not (stretches := len(fourth) // 50):
+    if not (stretches := len(fourth) // _STRETCH):
         return math.nan
-    products = (fourth[1:] * fourth[:-1])[: 49 * stretches].reshape(stretches, -1)
+    products = (fourth[1:] * fourth[:-1])[: (_STRETCH - 1) * stretches].reshape(stretches, -1)
     return math.sqrt(max(-np.median(products.mean(axis=1)) / 56.0, 0.0))
