@@ -10,7 +10,7 @@ from xml.parsers import expat
 
 from gp_felin_ros.errors import InputError
 
-MOST_XML = 16 << 20
+MOST_XML = 16 << 20  # bytes; far above any robot's description
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -86,6 +86,12 @@ def write_atomically(path: Path, text: str) -> None:
         if draft.is_file():
             draft.unlink()
         raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def refuse_to_overwrite(*paths: Path) -> None:
+    for path in paths:
+        if path.exists():
+            raise InputError(f"{path} exists, and nothing is overwritten: pick another --out")
 
 
 def share_directory(package: str) -> Path:

@@ -7,9 +7,9 @@ from typing import Any
 
 from gp_felin_ros.configuration.starter.ros2_control import CONTROLLER, Route, manager_file
 from gp_felin_ros.configuration.system import parse_assignment
-from gp_felin_ros.errors import InputError
-from gp_felin_ros.files import write_atomically
+from gp_felin_ros.files import refuse_to_overwrite, write_atomically
 from gp_felin_ros.sim.scenario import robot_setup
+from gp_felin_ros.terminal import print_lines
 
 _UNTAGGED = (
     "No <ros2_control> tag says what these joints take, so the file sends efforts; --interface "
@@ -29,18 +29,11 @@ def file_name(robot: str) -> str:
     return f"{Path(robot).name.partition('.')[0] or 'robot'}.yaml"
 
 
-def print_notes(notes: list[str]) -> None:
-    """Each once, and so that no name in them can steer a terminal."""
-    for line in dict.fromkeys(notes):
-        print("".join(each if each.isprintable() else "?" for each in line))
-
-
 def run(arguments: argparse.Namespace) -> int:
     from gp_felin_ros.configuration.starter.robot_file import launch_command
 
     out = arguments.out or Path(file_name(arguments.robot))
-    if out.exists():
-        raise InputError(f"{out} exists, and nothing is overwritten: pick another --out")
+    refuse_to_overwrite(out)
     text, choice = robot_setup(arguments.robot, changes_of(arguments))
     route, beside = choice.route, out.with_name(f"{out.stem}_controllers.yaml")
     managed = choice.connected and route.has_controller
@@ -48,18 +41,18 @@ def run(arguments: argparse.Namespace) -> int:
         own = manager_file(route)
         # Another file is not just kept, as its joints and gains must be those of the new one.
         if beside.exists() and beside.read_bytes() != own.encode():
-            raise InputError(f"{beside} exists, and nothing is overwritten: pick another --out")
+            refuse_to_overwrite(beside)
         write_atomically(beside, own)
     write_atomically(out, text)
-    print_notes(choice.notes)
+    print_lines(*dict.fromkeys(choice.notes))
     print(f"Chose command_interface: {_way(route)}." if choice.connected else _UNTAGGED)
     also, marks = (f" and {beside}", "are marked") if managed else ("", "it marks")
     print(f"Wrote {out}{also}. Check the values that {marks} as guessed, and then try:")
-    print(f"  gp-felin sim {out}")
+    print(f"  gp-felin sim {shlex.quote(str(out))}")
     if managed:
         file = shlex.quote(str(beside.absolute()))  # the manager reads it, from its own folder
         print(f"  ros2 run controller_manager spawner {CONTROLLER} --param-file {file} --inactive")
-    print(f"  {launch_command(str(out), choice)}")
+    print(f"  {launch_command(shlex.quote(str(out)), choice)}")
     return 0
 
 

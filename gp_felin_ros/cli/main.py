@@ -7,19 +7,20 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gp_felin_ros.errors import InputError
+from gp_felin_ros.terminal import printable
 
 _RECORDING = "a run's folder, a bag's folder or file, or a CSV log"
 
 
 def _domain(text: str) -> int:
-    if not text.isdecimal() or int(text) > 232:
+    if not text.isdecimal() or int(text) > 232:  # DDS derives its ports from it
         raise argparse.ArgumentTypeError(f"a ROS domain is a number from 0 to 232, not {text!r}")
     return int(text)
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="gp-felin", description="Simulate, inspect and reuse learning-control experiments."
+        prog="gp-felin", description="Set up, simulate and inspect a robot under learning control."
     )
     commands = parser.add_subparsers(dest="command", required=True)
 
@@ -55,7 +56,7 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument("robot", metavar="ROBOT", help="a URDF, xacro or MJCF file")
     xacro_arguments(init)
     interface(init, "the best that the description offers")
-    parameters(init, "set a parameter, such as joints, effort_limit or gravity")
+    parameters(init, "set a parameter, such as joints, rate, effort_limit or gravity")
     init.add_argument("--out", type=Path, metavar="FILE", help="default: ROBOT's name, with .yaml")
 
     sim = command("sim", "run a scenario on the nodes, and leave a bag and a report")
@@ -90,7 +91,9 @@ def _parser() -> argparse.ArgumentParser:
     columns(fit)
 
     sweep = command("sweep", "run a grid of parameters and seeds in parallel; it resumes")
-    sweep.add_argument("scenario", help="a shipped name, or a ROS parameter file")
+    sweep.add_argument(
+        "scenario", help="a shipped name, a parameter file, or a robot's description"
+    )
     sweep.add_argument(
         "-g", dest="grid", action="append", default=[], metavar="NAME:=[A,B]", help="an axis"
     )
@@ -125,7 +128,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return importlib.import_module(f"gp_felin_ros.cli.{arguments.command}").run(arguments)
     except (InputError, OSError) as error:
-        print(f"gp-felin: {error}", file=sys.stderr)
+        print(*map(printable, f"gp-felin: {error}".split("\n")), sep="\n", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130

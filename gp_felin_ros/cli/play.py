@@ -10,12 +10,13 @@ from gp_felin_ros.errors import InputError
 from gp_felin_ros.recordings.playback import recorded_path, replay, stretch
 from gp_felin_ros.recordings.recording import Recording
 from gp_felin_ros.robot.requests import Request
+from gp_felin_ros.terminal import print_lines
 
 
 def run(arguments: argparse.Namespace) -> int:
     require_ros(arguments.namespace)
     recording = _open(arguments)
-    print(*recording.reading, *recording.notes, sep="\n")
+    print_lines(*recording.reading, *recording.notes)
     start, end = stretch(recording, arguments.whole)
     path = recorded_path(recording, start, end)
     from gp_felin_ros.nodes.player import play

@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from gp_felin_ros.errors import InputError
 
@@ -47,7 +47,7 @@ def isolated_environment(domain: int | None = None) -> Iterator[dict[str, str]]:
 
 
 def start_node(
-    node: str, arguments: Sequence[str], environment: Mapping[str, str], log: IO[Any]
+    node: str, arguments: Sequence[str], environment: Mapping[str, str], log: IO[bytes]
 ) -> subprocess.Popen[bytes]:
     """Start in a session of its own, so that Ctrl-C reaches the starter, which stops in order."""
     libc = ctypes.CDLL(None) if sys.platform == "linux" else None

@@ -1,12 +1,14 @@
 """gp-felin report: one page for a recording, or a comparison of several."""
 
 import argparse
+import itertools
 from pathlib import Path
 
 from gp_felin_ros.analysis.report import open_recording, write_comparison, write_report
 from gp_felin_ros.analysis.summary import verdict
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.recordings.csv_export import write_signals
+from gp_felin_ros.terminal import print_lines
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -16,17 +18,19 @@ def run(arguments: argparse.Namespace) -> int:
         for path in paths
     ]
     out = arguments.out or _default_folder(paths, recordings[0].name)
-    exports = [out / name for name in ("signals.csv", "events.csv")] if arguments.csv else []
+    folders = [out] if len(paths) == 1 else [out / str(n + 1) for n in range(len(paths))]
+    folders = folders if arguments.csv else []
+    exports = [folder / name for folder in folders for name in ("signals.csv", "events.csv")]
     if clash := [path for path in exports if path.resolve() in map(Path.resolve, paths)]:
         raise InputError(f"{clash[0]} is the recording itself: pick another --out")
     if len(recordings) == 1:
         lines = verdict(write_report(recordings[0], out, arguments.figures)) + recordings[0].notes
     else:
         lines = write_comparison(recordings, out, arguments.figures)
-    for index, recording in enumerate(recordings if arguments.csv else (), 1):
-        write_signals(recording, out if len(recordings) == 1 else out / str(index))
+    for recording, folder in zip(recordings, folders):
+        write_signals(recording, folder)
     readings = [line for recording in recordings for line in recording.reading]
-    print(*lines, *readings, f"Report: {out / 'report.html'}", sep="\n")
+    print_lines(*lines, *readings, f"Report: {out / 'report.html'}")
     return 0
 
 
@@ -35,5 +39,5 @@ def _default_folder(paths: list[Path], name: str) -> Path:
     if len(paths) == 1 and (paths[0] / "bag").is_dir():
         return paths[0]
     stem = f"{name}_report" if len(paths) == 1 else "comparison"
-    candidates = (Path(stem if n == 1 else f"{stem}_{n}") for n in range(1, 1 << 30))
+    candidates = (Path(stem if n == 1 else f"{stem}_{n}") for n in itertools.count(1))
     return next(path for path in candidates if not path.exists())

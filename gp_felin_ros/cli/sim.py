@@ -10,31 +10,31 @@ import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from tqdm import tqdm
 
 from gp_felin_ros.analysis.report import BASELINE, open_recording, write_report
 from gp_felin_ros.analysis.summary import verdict
-from gp_felin_ros.cli.init import changes_of, file_name, print_notes
+from gp_felin_ros.cli.init import changes_of, file_name
 from gp_felin_ros.cli.processes import isolated_environment, start_node, stop
 from gp_felin_ros.configuration.parameter_file import write_parameters
 from gp_felin_ros.configuration.system import NODES, override
 from gp_felin_ros.control import model_file
 from gp_felin_ros.description import is_description, read_file
 from gp_felin_ros.errors import InputError
-from gp_felin_ros.files import resolve, write_atomically
+from gp_felin_ros.files import refuse_to_overwrite, resolve, write_atomically
 from gp_felin_ros.recordings import simulation_bag
-from gp_felin_ros.recordings.bag_reader import SUFFIXES
+from gp_felin_ros.recordings.bag_reader import is_bag
 from gp_felin_ros.sim.loop import Change, Simulation
 from gp_felin_ros.sim.scenario import Scenario, robot_setup
+from gp_felin_ros.terminal import print_lines
 
 Progress = Callable[[float], bool]
 """Told the simulated time; answers whether to go on."""
 
 _STOP_ORDER = ("controller", "plant", "reference", "monitor", "recorder")
-_MODEL_BEFORE = "model_before.json"
-_NO_PROGRESS = 60.0  # s
+_MODEL_BEFORE, _PARAMETERS = "model_before.json", "parameters.yaml"
+_NO_PROGRESS = 60.0  # s; far longer than the nodes take to start on a loaded machine
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -52,14 +52,14 @@ def run(arguments: argparse.Namespace) -> int:
         file = out / file_name(arguments.scenario)
         write_atomically(file, text)
         print(f"Parameters, with the guesses marked: {file}")
-    print_notes(notes + _keep_model(scenario, out))
+    print_lines(*dict.fromkeys(notes), *_keep_model(scenario, out))
     interrupted: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _: interrupted.append(received))
     duration = scenario.plant.duration
     shape = "{l_bar}{bar}| {n:.1f}/{total:.0f} s [{elapsed}<{remaining}]"
-    finite: dict[str, Any] = {"total": duration, "bar_format": shape}
-    with tqdm(unit="s", leave=False, disable=None, **finite if duration < math.inf else {}) as bar:
+    finite = {"total": duration, "bar_format": shape} if duration < math.inf else {}
+    with tqdm(unit="s", leave=False, disable=None, **finite) as bar:
 
         def progress(seconds: float) -> bool:
             bar.update(min(seconds, duration) - bar.n)
@@ -75,7 +75,7 @@ def run(arguments: argparse.Namespace) -> int:
     if failure or interrupted:
         print(f"gp-felin: {failure or 'interrupted'}; the bag is kept", file=sys.stderr)
     try:
-        print(*verdict(write_report(open_recording(out), out)), sep="\n")
+        print_lines(*verdict(write_report(open_recording(out), out)))
         print(f"Report: {out / 'report.html'}")
     except InputError:
         if not (failure or interrupted):
@@ -85,26 +85,27 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _scenario(arguments: argparse.Namespace) -> tuple[Scenario, list[Change]]:
     """From a name, a parameter file, or the bag of a run to repeat."""
-    changes: dict[str, Any] = {"real_time": arguments.real_time}
-    changes |= changes_of(arguments)
+    changes = {"real_time": arguments.real_time} | changes_of(arguments)
     if arguments.duration is not None:
         changes["duration"] = arguments.duration
     if arguments.storage:
         changes["storage"] = arguments.storage
     path = Path(arguments.scenario)
-    is_bag = path.suffix in SUFFIXES or (path / "bag").is_dir() or any(path.glob("*.[md][cb]*"))
-    if not is_bag:
+    if not _is_run(path):
         return Scenario.load(arguments.scenario, changes), []
     recording = open_recording(path)
     if missing := {"controller", "plant", "reference"} - set(recording.parameters):
         raise InputError(f"{path} cannot be repeated: it lacks the parameters of {sorted(missing)}")
-    shared = {"joints": recording.joints, "order": recording.parameters["controller"].get("order")}
+    shared = {"joints": recording.joints, "order": recording.controller.get("order")}
     parameters = {node: recording.parameters.get(node, shared) for node in NODES}
-    steps, before = [], recording.parameters["controller"]
-    for stamp, values in recording.changes:
-        steps.append((stamp, {k: v for k, v in values.items() if before.get(k) != v}))
-        before = dict(values)
-    return Scenario.of(override(parameters, changes)), steps
+    return Scenario.of(override(parameters, changes)), list(recording.differences())
+
+
+def _is_run(path: Path) -> bool:
+    """A folder without a bag may merely share the name of a shipped scenario."""
+    if path.is_dir():
+        return (path / "bag").is_dir() or any(map(is_bag, filter(Path.is_file, path.iterdir())))
+    return is_bag(path) or (path.name == "metadata.yaml" and _is_run(path.parent))
 
 
 def _description_notes(scenario: Scenario) -> list[str]:
@@ -127,11 +128,12 @@ def _keep_model(scenario: Scenario, out: Path) -> list[str]:
 def _output_folder(arguments: argparse.Namespace) -> Path:
     name = f"{Path(arguments.scenario).stem}_{time.strftime('%Y%m%d_%H%M%S')}"
     out: Path = arguments.out or Path("runs", name)
-    for entry in ("bag", "report.html", "summary.json", BASELINE, _MODEL_BEFORE):
-        if (out / entry).exists():
-            raise InputError(
-                f"{out / entry} exists, and nothing is overwritten: pick another --out"
-            )
+    entries = ["bag", "report.html", "summary.json", BASELINE, _MODEL_BEFORE]
+    if not arguments.in_process:
+        entries.append(_PARAMETERS)
+    if is_description(arguments.scenario):
+        entries.append(file_name(arguments.scenario))
+    refuse_to_overwrite(*(out / entry for entry in entries))
     out.mkdir(parents=True, exist_ok=True)
     return out
 
@@ -163,7 +165,7 @@ def _run_passed_through(scenario: Scenario, out: Path, progress: Progress) -> No
     out.mkdir()
     try:
         simulation_bag.record(Simulation(scenario.changed(plain)), out / "bag", progress)
-        whole = progress(0.0)
+        whole = progress(0.0)  # false after an interruption
     except InputError as error:
         whole = False
         tqdm.write(f"gp-felin: no comparison with the plan passed through: {error}", sys.stderr)
@@ -176,7 +178,7 @@ def _run_nodes(scenario: Scenario, out: Path, domain: int | None, progress: Prog
     wiring = {"bag": str((out / "bag").resolve()), "wait_for": ["monitor", "recorder"]}
     if scenario.plant.lockstep and scenario.controller.command_type == "trajectory":
         wiring["command_type"] = "joint_state"  # only a stamp says which state a command answers
-    parameters, log_path = out / "parameters.yaml", out / "nodes.log"
+    parameters, log_path = out / _PARAMETERS, out / "nodes.log"
     write_parameters(parameters, scenario.changed(wiring).parameters)
     processes = {}
     with (

@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import sys
 from pathlib import Path
-from typing import Any
 
 import joblib
 from tqdm import tqdm
@@ -13,6 +12,7 @@ from gp_felin_ros.analysis import sweep
 from gp_felin_ros.analysis.page import cell
 from gp_felin_ros.configuration.system import parse_assignment
 from gp_felin_ros.errors import InputError
+from gp_felin_ros.files import refuse_to_overwrite
 from gp_felin_ros.sim.scenario import Scenario
 
 
@@ -26,8 +26,7 @@ def run(arguments: argparse.Namespace) -> int:
     if not arguments.jobs:
         raise InputError("--jobs cannot be 0")
     out = arguments.out or Path("runs", f"{Path(arguments.scenario).stem}_sweep")
-    if (out / "bag").exists():
-        raise InputError(f"{out} holds a run, and nothing is overwritten: pick another --out")
+    refuse_to_overwrite(out / "bag")  # a run's folder, whose report would be lost
     runs = sweep.plan(Scenario.load(arguments.scenario, changes), grid, arguments.seeds, out)
     left = [each for each in runs if each.result() is None]
     print(f"{len(runs)} runs, of which {len(runs) - len(left)} are done already")
@@ -47,7 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _back_end(scheduler: str | None) -> Any:
+def _back_end(scheduler: str | None) -> contextlib.ExitStack:
     stack = contextlib.ExitStack()
     if scheduler:
         try:
