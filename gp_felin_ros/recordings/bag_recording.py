@@ -98,8 +98,9 @@ def read_bag(path: Path, namespace: str | None = None) -> Recording:
         raise InputError(f"{path}: {main} names no joints")
     _add_texts(recording, texts, prefix)
     signals = filter(recording.has, ("position", "velocity", "command", "desired"))
+    name = recording.name if path.name == "bag" else path.name
     recording.reading = [
-        f"Read {path.name} as a bag, from {listed([main])}.",
+        f"Read {name} as a bag, from {listed([main])}.",
         f"  joints: {listed(recording.joints, 12)}",
         f"  signals: {', '.join(map(recording.label, signals))} [SI]",
     ]
@@ -177,7 +178,9 @@ def _add_texts(recording: Recording, texts: dict[str, list[str]], prefix: str) -
             for document in map(json.loads, texts[f"{prefix}{node}/parameters"]):
                 values = dict(document["parameters"])
                 recording.sliding.update(map(str, document.get("prismatic_joints", ())))
-                recording.parameters.setdefault(node, values)
+                # A controller that waited for its description says them again, with that in them.
+                if document["stamp"] is None or node not in recording.parameters:
+                    recording.parameters[node] = values
                 if node == "controller" and document["stamp"] is not None:
                     recording.changes.append((int(document["stamp"]), values))
         for text in texts[prefix + "controller/model"]:

@@ -101,7 +101,7 @@ def _open(stream: IO[str], columns: str, implied: list[str]) -> Table:
         raise InputError(lacking(best.titles, _signals(implied + best.titles)))
     worded = [line for line in head[:3] if re.search(r"[^\W\de]", line)]
     start = max(worded or head[:3] or [""], key=len).strip()
-    if not start or not start.replace("\t", " ").isprintable():
+    if not start or not "".join(start.split()).isprintable():
         raise InputError("the file is empty or not text")
     wanted, time, advice = "a position", "", ""
     if not implied:

@@ -35,3 +35,13 @@ def test_the_changes_are_the_controllers_alone(tmp_path):
     texts = [("controller", None, {"k_c": 1, "beta": 2}), ("controller", 7, {"k_c": 3, "beta": 2})]
     texts += [("plant", None, {"rate": 50}), ("plant", 9, {"rate": 50, "use_sim_time": True})]
     assert list(read_bag(bag(tmp_path / "bag", "aa", texts)).differences()) == [(7, {"k_c": 3})]
+
+
+def test_a_run_starts_with_the_description_that_came_on_the_topic(tmp_path):
+    described = {"k_c": 1, "robot_description": "<robot/>", "effort_limit": [20]}
+    texts = [("controller", None, {"k_c": 1}), ("controller", None, described)]
+    texts += [("controller", 7, described | {"k_c": 3})]
+    recording = read_bag(bag(tmp_path / "bag", "aa", texts))
+    assert recording.controller == described
+    assert list(recording.differences()) == [(7, {"k_c": 3})]
+    assert recording.reading[0].startswith(f"Read {tmp_path.name} as a bag")

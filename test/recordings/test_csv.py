@@ -53,6 +53,7 @@ def test_numbered_and_named_joints(tmp_path):
     [
         ("", "empty"),
         (text("a,b,c,d"), "no header names a time and a position"),
+        ("1\u00a0000;2\n", "no header names a time and a position"),
         ("time,position\n", "no rows"),
         (text("time,position (furlong),v,u"), "unit of 'position .furlong.' is unknown"),
         (text("time,pos,angle,u"), "both 'pos' and 'angle'"),
