@@ -59,9 +59,10 @@ class Dashboard:
             condition = f"βσ ≤ k_c|r| {'holds' if holds else 'is broken'}"
             return [f"  {points:.0f} points, β {last['beta']:.3g}, step {step}, {condition}"]
         doubt = "" if holds else ", and is unsure of this motion"
-        key = "outside is the effort that the model does not explain"
+        held = f"{points:.0f} training point{'s' * (points != 1)}"
+        key = '"outside" is the effort that the model does not explain'
         return [
-            f"  the model holds {points:.0f} training point(s){doubt}; a step takes {step}",
+            f"  the model holds {held}{doubt}; a step takes {step}",
             f"  SI units; {f'the command is a {self._sent}' if self._sent else key}",
         ]
 

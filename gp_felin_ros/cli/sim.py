@@ -75,7 +75,9 @@ def run(arguments: argparse.Namespace) -> int:
     if failure or interrupted:
         print(f"gp-felin: {failure or 'interrupted'}; the bag is kept", file=sys.stderr)
     try:
-        print_lines(*verdict(write_report(open_recording(out), out)))
+        recording = open_recording(out)
+        recording.trusted = True  # this very command has run its macros
+        print_lines(*verdict(write_report(recording, out)))
         print(f"Report: {out / 'report.html'}")
     except InputError:
         if not (failure or interrupted):

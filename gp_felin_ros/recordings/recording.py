@@ -103,6 +103,8 @@ class Recording:
     """By joint, the times of the samples that its position reaches by an unexplained jump."""
     maybe_degrees: dict[str, str] = field(default_factory=dict)
     """By joint, the note on a position that has no unit and goes beyond a turn."""
+    trusted: bool = False
+    """Whether the macros that it names may be run. Nothing in a file can set this."""
 
     @property
     def controller(self) -> dict[str, Any]:

@@ -24,7 +24,7 @@ def screen(parameters, **changes):
 def test_watch_speaks_of_real_joints_without_the_papers_symbols(parameters):
     sure, unsure = ("\n".join(screen(parameters, condition=each)) for each in (1.0, 0.0))
     assert not [word for word in ("β", "σ", "sigma", "k_c") if word in sure + unsure]
-    assert "12 training point(s); a step takes 200 µs" in sure
+    assert "12 training points; a step takes 200 µs" in sure
     assert "unsure of this motion" in unsure
 
 
@@ -82,3 +82,13 @@ def test_a_sweep_runs_a_repeated_value_once_and_shows_no_figure_that_it_lacks(tm
     count, titles, *rows, _ = (line.split() for line in said.splitlines())
     assert (status, count[0], titles[3]) == (0, "2", "peak_effort")
     assert [(row[0], row[3], row[-1]) for row in rows] == [("1", "–", "0"), ("2", "–", "0")]
+
+
+def test_sim_reads_the_model_of_its_own_xacro_and_report_runs_no_macro(tmp_path, cli):
+    for module in ("mujoco", "pinocchio", "xacro"):
+        pytest.importorskip(module)
+    robot, page = DATA / "misread/tool_macro.urdf.xacro", tmp_path / "report.html"
+    assert cli("sim", robot, "--in-process", "--duration", 0.2, "--out", tmp_path)[0] == 0
+    assert "Gravity load" in page.read_text("utf-8")
+    assert cli("report", tmp_path)[0] == 0
+    assert "has macros, which a recording may not run" in page.read_text("utf-8")

@@ -50,7 +50,8 @@ class Learned(NamedTuple):
 def read_model(recording: Recording) -> Learned:
     """Raises InputError if the model cannot be rebuilt here."""
     given = recording.controller
-    if (urdf := given.get("urdf")) and has_macros(read_xml(resolve(str(urdf)))):
+    urdf = given.get("urdf")
+    if urdf and not recording.trusted and has_macros(read_xml(resolve(str(urdf)))):
         raise InputError(f"{urdf} has macros, which a recording may not run")
     settings = ControllerSettings.parse(given)
     if list(settings.joints) != recording.joints or settings.order != 2:
