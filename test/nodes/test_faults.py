@@ -248,6 +248,7 @@ def test_a_brake_is_named_by_the_node_and_released_without_overshoot(graph):
 
 def test_stop_brakes_and_holds(graph):
     states = start(graph)
+    period_of_motion(states)  # a new reference sends its plan again, which would end the stop
     assert tracks(states)
     assert graph.trigger("stop").success
     until(lambda: "stopped" in graph.log("controller"))
