@@ -16,6 +16,17 @@ from gp_felin_ros.cli.processes import isolated_environment
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+FIRST = ("nodes/test_faults.py", "nodes/test_sim_command.py", "nodes/")
+
+
+def pytest_collection_modifyitems(items):
+    """One worker waits on nodes while the others compute.
+
+    The longest go first. They would leave a core idle at the end, or run three at a time, and
+    plants that run free bear that worst.
+    """
+    items.sort(key=lambda item: [part not in item.nodeid for part in FIRST])
+
 
 def pytest_collection_finish():
     """A run keeps every step, so the collector would go through all that is loaded many times."""
