@@ -16,13 +16,14 @@ from collections.abc import Iterator
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from scipy.linalg import lu_factor, lu_solve
 from scipy.linalg.blas import dger
 
 from gp_felin_ros.arrays import Array
 
 P = TypeVar("P", bound="WeightPosterior")
 
-_PART = 100_000  # covariances of own with shared weights; their update takes about 0.5 ms
+_PART = 100_000  # covariances of own with shared weights: about a megabyte, as a core's cache holds
 
 
 class Features(NamedTuple):
@@ -47,6 +48,20 @@ class Forecast(NamedTuple):
     """That times S."""
 
 
+class Update(NamedTuple):
+    """What a point will do to the posterior."""
+
+    forecast: Forecast
+    spread: Array
+    """The target's variance for a known θ."""
+    own: Array
+    shared: Array
+    lost: Array
+    """By S."""
+    variance: Array
+    """That is left at the point."""
+
+
 class WeightPosterior:
     """`own` (w̄) and `shared` (m) are replaced, never edited, so a holder has a snapshot."""
 
@@ -55,7 +70,7 @@ class WeightPosterior:
         self.own, self.shared = np.zeros(own_std.shape), np.zeros(shared_std.shape)
         self._own_covariance = np.array([np.diag(row**2) for row in own_std])
         self._shared_covariance = np.diag(shared_std**2)
-        self._coupling = np.zeros((*own_std.shape, len(shared_std)))
+        self._coupling = np.full((*own_std.shape, len(shared_std)), 0.0)  # paged in now
 
     def copy(self: P) -> P:
         """A posterior that changes to this one leave alone."""
@@ -84,34 +99,31 @@ class WeightPosterior:
 
     def condition(self, forecast: Forecast, target: Array, noise_variance: Array) -> Array:
         """Take `target` as seen at the input of `forecast`. Returns the variance left there."""
+        return self.apply(self.update_for(forecast, target, noise_variance))
+
+    def update_for(self, forecast: Forecast, target: Array, noise_variance: Array) -> Update:
+        """The first half of `condition`, which changes nothing."""
         _, _, own_covariance, own_variance, unabsorbed, shared_covariance = forecast
         innovation, spread = target - forecast.mean, own_variance + noise_variance
         through_shared = shared_covariance.dot(unabsorbed.T)
         gain = np.linalg.solve(through_shared + np.diag(spread), shared_covariance)
         change = innovation.dot(gain)
-        own_gain = own_covariance / spread[:, None]
-        left = innovation - unabsorbed.dot(change)
-        self.own = self.own - self._coupling.dot(change) + own_gain * left[:, None]
-        self.shared = self.shared + change
-        lost = shared_covariance.T.dot(gain)
-        self._shared_covariance -= 0.5 * (lost + lost.T)
-        for output, root in enumerate(own_covariance / np.sqrt(spread)[:, None]):
-            # Rank-one updates in place; BLAS wants the transposed, Fortran-ordered views.
-            dger(-1.0, root, root, 1, 1, self._own_covariance[output].T, 1, 1, 1)
-            if len(self.shared):
-                dger(
-                    1.0,
-                    unabsorbed[output],
-                    own_gain[output],
-                    1,
-                    1,
-                    self._coupling[output].T,
-                    1,
-                    1,
-                    1,
-                )
+        left = (innovation - unabsorbed.dot(change)) / spread
+        own = self.own - self._coupling @ change + own_covariance * left[:, None]
         share = noise_variance / spread
-        return share * own_variance + share**2 * spread * (gain * unabsorbed).sum(axis=1)
+        variance = share * own_variance + share**2 * spread * (gain * unabsorbed).sum(axis=1)
+        lost = shared_covariance.T.dot(0.5 * gain)
+        return Update(forecast, spread, own, self.shared + change, lost + lost.T, variance)
+
+    def apply(self, update: Update) -> Array:
+        """The second half. The posterior must not have changed since the first."""
+        forecast, spread, self.own, self.shared, lost, variance = update
+        self._shared_covariance -= lost
+        roots = forecast.own_covariance / np.sqrt(spread)[:, None]
+        for output, (root, weight) in enumerate(zip(roots, (spread**-0.5).tolist())):
+            _add_outer(self._own_covariance[output], -1.0, root, root)
+            _add_outer(self._coupling[output], weight, root, forecast.unabsorbed[output])
+        return variance
 
     def transform_own(self, matrix: Array) -> None:
         """The leading own weights of output j have become `matrix[j]` times what they were."""
@@ -141,18 +153,32 @@ class WeightPosterior:
         covariance[indices, indices] += variance
         steps = np.zeros((len(covariance), len(indices)))
         steps[indices, np.arange(len(indices))] = variance
-        inferred = np.linalg.solve(covariance, steps).T  # E[step | θ] = inferred · (θ − m)
+        factors = lu_factor(covariance, check_finite=False)
+        yield from self.pause()
+        inferred = lu_solve(
+            factors, steps, check_finite=False
+        ).T  # E[step | θ] = inferred · (θ − m)
         unknown = np.diag(variance) - inferred.dot(steps)
         for part in np.array_split(np.arange(len(self.own)), self.parts):
-            if self.parts > 1:
-                yield
+            yield from self.pause()
             outputs = slice(part[0], part[-1] + 1)
             moved = self._coupling[outputs][:, :, indices]
             spread = moved @ (0.5 * (unknown + unknown.T)) @ moved.transpose(0, 2, 1)
             self._own_covariance[outputs] += spread
             self._coupling[outputs] -= moved @ inferred
 
+    def pause(self) -> Iterator[None]:
+        """A large posterior yields here, so that its caller can go on in the next sample."""
+        if self.parts > 1:
+            yield
+
     @property
     def parts(self) -> int:
         """Into so many a pass over the posterior is cut, for each to fit into a sample."""
         return min(1 + self._coupling.size // _PART, len(self.own))
+
+
+def _add_outer(matrix: Array, weight: float, column: Array, row: Array) -> None:
+    """In place. BLAS wants the transposed, Fortran-ordered view."""
+    if matrix.size:
+        dger(weight, row, column, a=matrix.T, overwrite_a=True)

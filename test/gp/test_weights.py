@@ -72,6 +72,6 @@ def test_a_large_posterior_is_widened_in_parts_as_at_once(monkeypatch):
     whole.widen_shared(*step)
     monkeypatch.setattr("gp_felin_ros.gp.weights._PART", 1)
     between = [parted.forecast(query).variance for _ in parted.widening_shared(*step)]
-    assert np.shape(between) == (OUTPUTS, OUTPUTS)
+    assert np.shape(between) == (1 + OUTPUTS, OUTPUTS)
     assert np.min(between) > 0
     np.testing.assert_allclose(parted.forecast(query).variance, whole.forecast(query).variance)
