@@ -59,7 +59,7 @@ class Dashboard:
             condition = f"βσ ≤ k_c|r| {'holds' if holds else 'is broken'}"
             return [f"  {points:.0f} points, β {last['beta']:.3g}, step {step}, {condition}"]
         doubt = "" if holds else ", and is unsure of this motion"
-        held = f"{points:.0f} training point{'s' * (points != 1)}"
+        held = f"{points:.0f} training point{'' if points == 1 else 's'}"
         key = '"outside" is the effort that the model does not explain'
         return [
             f"  the model holds {held}{doubt}; a step takes {step}",
