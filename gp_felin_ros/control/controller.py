@@ -16,6 +16,7 @@ from gp_felin_ros.control import model_file
 from gp_felin_ros.control.cycle import Cycle
 from gp_felin_ros.control.event import Event
 from gp_felin_ros.control.feedback import PlainFeedback
+from gp_felin_ros.control.floats import columns_of, sane
 from gp_felin_ros.control.joint.controller import JointController
 from gp_felin_ros.control.joint.drives.controller import DriveController
 from gp_felin_ros.control.joint.feedback.loop import ObserverLoop
@@ -27,7 +28,6 @@ from gp_felin_ros.control.step import Step, effort_targets
 from gp_felin_ros.control.stop import Stop
 from gp_felin_ros.errors import InputError
 
-_ABSURD = 1e12  # no state or reference is this large; its square still cannot overflow
 _GAP = 5.0  # sample periods without a state that break a derivative's window
 
 
@@ -46,6 +46,7 @@ class Controller:
 
             settings = completed(settings)
         self.settings, self._shape = settings, (len(settings.joints), settings.order)
+        self._planned_shape = len(settings.joints), settings.order + 1
         self._stop = Stop(settings, settings.acceleration_scale)
         self._scheme = scheme = _scheme_for(settings, self._stop, executor)
         self.model, self.learner, self.protection = scheme.model, scheme.learner, scheme.protection
@@ -56,13 +57,13 @@ class Controller:
 
     def _begin(self) -> None:
         self._t: float | None = None
-        self._command, zeros = self.settings.fallback_effort, np.zeros(self._shape[0])
+        command, zeros = self.settings.fallback_effort, np.zeros(self._shape[0])
         self._last = Step(
-            self._command.copy(),
+            command.copy(),
             *(False, len(self.gp), np.zeros(self._shape), zeros, zeros, zeros),
             *(self.model.prior_gain, self.learner.beta, self.learner.r_bound),
         )
-        self._last.targets = effort_targets(self._command)
+        self._last.targets, self._command = effort_targets(command), command.tolist()
 
     @classmethod
     def from_parameters(
@@ -159,7 +160,7 @@ class Controller:
 
     def observe(self, x: ArrayLike) -> None:
         """Take a state while it is not stepped, so that the fallback holds where the joints are."""
-        if _sane(state := self._state(x)):
+        if sane(*columns_of(state := self._state(x))):
             self._scheme.observe(state)
 
     def trip(self, reason: str) -> Step:
@@ -187,7 +188,7 @@ class Controller:
 
     def place_other_joints(self, positions: Mapping[str, float]) -> None:
         """Say where the description's unlisted joints are. They start at zero."""
-        if not _sane(np.array(list(positions.values()), dtype=float)):
+        if not sane(np.array(list(positions.values()), dtype=float).tolist()):
             raise InputError(f"the positions of other joints must be finite, not {dict(positions)}")
         self._scheme.place(positions)
 
@@ -211,7 +212,7 @@ class Controller:
         """
         state, derivative = self._state(x), self._per_joint("acceleration", acceleration)
         motion = np.column_stack([state, derivative])
-        if not _sane(motion):
+        if not sane(*columns_of(motion)):
             raise InputError("x and acceleration must be finite")
         return self._scheme.inverse_dynamics(motion)
 
@@ -238,22 +239,27 @@ class Controller:
         state, stop = self._state(x), self._stop
         if stop.fault and not stop.braking:
             return self._fall_back(stop.fault)
-        if not (_sane(state) and math.isfinite(t)):
+        now = columns_of(state)
+        if not (sane(*now) and math.isfinite(t)):
             return self._drop(t, "the state is not finite")
         t = float(t)
         waited, interval = 0.0 if self._t is None else t - self._t, self._interval(t)
         lead = (self.settings.command_delay + 0.5) * self.period + self._feedback.extra_delay
-        if not (planned := self._look_up(reference, t, interval, lead)):
+        desired, ahead = self._look_up(reference, t, interval, lead)
+        aim = self._feedback.law.aim(now, columns_of(desired), columns_of(ahead))
+        if not sane(*aim.desired, *aim.ahead):
             return self._drop(t, "the reference is not finite")
         sensed = None if highest_derivative is None else self._sensed(highest_derivative)
         known = None if feedforward is None else self._per_joint("feedforward", feedforward)
         self._t = t
         self._elapsed += interval
-        times = t, self._elapsed, interval, waited, self.period, lead
-        cycle = Cycle(*times, state, *planned, reference, sensed, known, self._command, send)
+        cycle = Cycle(
+            *(t, self._elapsed, interval, waited, self.period, lead, state, desired, ahead, aim),
+            *(reference, sensed, known, self._command, send),
+        )
         if isinstance(step := self._scheme.step(cycle), str):
             return self._fall_back(step)
-        self._last, self._command = step, step.command.copy()
+        self._last, self._command = step, step.command.tolist()
         return step
 
     def add_training_point(self) -> Event:
@@ -299,31 +305,32 @@ class Controller:
 
     def _sensed(self, highest_derivative: ArrayLike) -> Array | None:
         sensed = self._per_joint("highest_derivative", highest_derivative)
-        return sensed if _sane(sensed) else None
+        return sensed if sane(sensed.tolist()) else None
 
     def _look_up(
         self, reference: Reference, t: float, interval: float, lead: float
-    ) -> tuple[Array, Array] | None:
-        """The reference now and `lead` ahead, or the brake in its place. None if not finite."""
+    ) -> tuple[Array, Array]:
+        """The reference now and `lead` ahead, or the brake in its place."""
         if braking := self._stop.braking:
             reference, t = braking, self._elapsed + interval
         desired, ahead = np.asarray(reference(t), float), np.asarray(reference(t + lead), float)
-        if desired.shape != (shape := (self._shape[0], self._shape[1] + 1)):
-            raise InputError(f"reference(t) must have shape {shape}, not {desired.shape}")
-        return (desired, ahead) if _sane(desired) and _sane(ahead) else None
+        if not desired.shape == ahead.shape == (shape := self._planned_shape):
+            given = ahead.shape if desired.shape == shape else desired.shape
+            raise InputError(f"reference(t) must have shape {shape}, not {given}")
+        return desired, ahead
 
     def _drop(self, t: float, reason: str) -> Step:
         """Repeat the last command through a brief spell of bad samples."""
         self.interrupt()
         if self._t is not None and abs(t - self._t) <= self.settings.state_timeout:
-            return self._last._replace(command=self._command.copy(), event=False, fault=reason)
+            return self._last._replace(command=np.array(self._command), event=False, fault=reason)
         return self._fall_back(reason)
 
     def _fall_back(self, reason: str) -> Step:
         command = self.settings.fallback_effort.copy()
         step = self._last._replace(command=command, event=False, fault=reason)
         self._scheme.fall_back(step)
-        self._last, self._command = step, command.copy()
+        self._last, self._command = step, command.tolist()
         return step
 
 
@@ -334,7 +341,3 @@ def _scheme_for(settings: ControllerSettings, stop: Stop, executor: Executor | N
         return JointController(settings, stop)
     baseline = ObserverLoop(settings) if settings.observes else PlainFeedback(settings)
     return PaperController(settings, stop, baseline, executor)
-
-
-def _sane(values: Array) -> bool:
-    return np.vdot(values, values) < _ABSURD**2

@@ -1,12 +1,15 @@
 """One sample, as `Controller` hands it on."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from gp_felin_ros.arrays import Array, Reference
+from gp_felin_ros.control.floats import Floats
+from gp_felin_ros.control.law import Aim
 
 
-class Cycle(NamedTuple):
+@dataclass(slots=True)
+class Cycle:
     """One sample, checked and timed. Times are in seconds."""
 
     t: float
@@ -24,10 +27,12 @@ class Cycle(NamedTuple):
     desired: Array
     ahead: Array
     """The reference `lead` from now."""
+    aim: Aim
+    """Those three as plain floats, and the error."""
     reference: Reference
     sensed: Array | None
     """A sensor's ẋₙ."""
     feedforward: Array | None
-    previous: Array
+    previous: Floats
     """The last command."""
     send: Callable[[Array], None] | None

@@ -1,46 +1,55 @@
 """What either controller asks of its feedback; and the plain kind, which measures nothing."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Protocol
-
-import numpy as np
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.cycle import Cycle
-from gp_felin_ros.control.law import Aim, Tracking, TrackingLaw
+from gp_felin_ros.control.floats import Floats, minus, times
+from gp_felin_ros.control.law import Aim, TrackingLaw
 from gp_felin_ros.control.limits import Limits
 from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.control.step import LoopSignals
 
 
+@dataclass(slots=True)
+class Answer:
+    """To one sample."""
+
+    r: Floats
+    nu: Floats
+    """The ẋₙ to bring about."""
+    effort: Floats
+    """What the nominal inertia takes for the part of ν that is not the reference's."""
+    beside: Floats
+    """The effort to add beside the law."""
+
+
 class Feedback(Protocol):
-    """Each sample: `answer`, add `effort` to the command, tell `sent` what went out, `retune`."""
+    """Each sample: `answer`, tell `sent` what went out, `retune`."""
 
     law: TrackingLaw
-    nominal: Array
-    """The mass matrix that the law's ν is multiplied by, signed as the efforts are."""
-    effort: Array
-    """What it adds beside the law."""
     extra_delay: float
     """By which commands act later than `command_delay` says, s."""
     notice: str
     """What it has put right by itself. The reader clears it."""
 
     @property
-    def outside_force(self) -> Array:
+    def outside_force(self) -> Floats:
         """What neither the command nor the model explains, as far as it knows."""
 
-    def answer(self, cycle: Cycle, aim: Aim) -> Tracking:
+    def answer(self, cycle: Cycle, aim: Aim) -> Answer:
         """Take the sample. Returns what the law asks, with the sensors' flaws compensated."""
 
-    def sent(self, command: Array, beyond_model: Array) -> None:
+    def sent(self, command: Floats, beyond_model: Floats) -> None:
         """Take the command after all limits, and its part that the model does not ask for."""
 
     def retune(self, cycle: Cycle, mass_matrix: Callable[[], Array]) -> None:
         """Do what can wait until the command has left."""
 
     def settle(self) -> None:
-        """Give up what the last moments have added to `effort`."""
+        """Give up what the last moments have added beside the law."""
 
     def signals(self, r_floor: Array) -> LoopSignals | None: ...
 
@@ -55,20 +64,20 @@ class PlainFeedback:
     """The law at the stated gains. `law: pid` adds an integral of r."""
 
     def __init__(self, settings: ControllerSettings) -> None:
-        self.nominal, self._limits = np.diag(1.0 / settings.prior_gain), Limits(settings)
-        self.outside_force = self.effort = np.zeros(len(settings.joints))
+        self._inertia, self._limits = (1.0 / settings.prior_gain).tolist(), Limits(settings)
+        self.outside_force = self._integral = [0.0] * len(settings.joints)
         self.extra_delay, self.notice = 0.0, ""
         self.configure(settings)
 
-    def answer(self, cycle: Cycle, aim: Aim) -> Tracking:
-        tracking = self.law.answer(aim.error, aim.ahead)
+    def answer(self, cycle: Cycle, aim: Aim) -> Answer:
+        r, nu = self.law.r(aim.error), self.law.nu(aim.error, aim.ahead)
         if (settings := self._settings).law == "pid":
             k_i = settings.k_c**2 / 4.0 if settings.k_i is None else settings.k_i
-            growth = k_i * tracking.r * cycle.interval / settings.prior_gain
-            self.effort = self._limits.cap_learned(self.effort - growth)
-        return tracking
+            growth = k_i * r * cycle.interval / settings.prior_gain
+            self._integral = self._limits.allowed_learned(minus(self._integral, growth.tolist()))
+        return Answer(r, nu, times(self._inertia, minus(nu, aim.ahead[-1])), self._integral)
 
-    def sent(self, command: Array, beyond_model: Array) -> None:
+    def sent(self, command: Floats, beyond_model: Floats) -> None:
         """An integral does not go by the commands."""
 
     def retune(self, cycle: Cycle, mass_matrix: Callable[[], Array]) -> None:
@@ -84,7 +93,7 @@ class PlainFeedback:
         self._settings, self.law = settings, TrackingLaw(settings)
 
     def restart(self) -> None:
-        self.effort = np.zeros(len(self.effort))
+        self._integral = self.outside_force
 
     def interrupt(self) -> None:
         """It takes no derivative."""

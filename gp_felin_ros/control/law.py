@@ -1,23 +1,15 @@
 """The linear part of the control law."""
 
-from functools import cached_property
+from dataclasses import dataclass
+from math import pi, tau
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import expm
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.floats import Columns, Floats, array_of, columns_of, minus, plus_times
 from gp_felin_ros.control.settings import ControllerSettings
-
-
-class Aim(NamedTuple):
-    """The state and the reference to go by."""
-
-    state: Array
-    desired: Array
-    ahead: Array
-    """The reference in the middle of the coming command's hold."""
-    error: Array
 
 
 class Tracking(NamedTuple):
@@ -34,6 +26,22 @@ class Tracking(NamedTuple):
     """The reference at that moment, shape (joints, order + 1)."""
 
 
+@dataclass(slots=True)
+class Aim:
+    """The state and the reference to go by."""
+
+    state: Columns
+    desired: Columns
+    ahead: Columns
+    """The reference in the middle of the coming command's hold."""
+    error: Columns
+
+    def tracking(self, r: Floats, nu: Floats) -> Tracking:
+        """With the law's answer, as arrays."""
+        error, ahead = array_of(self.error), array_of(self.ahead)
+        return Tracking(error, np.array(r), np.array(nu), ahead[:, :-1] + error, ahead)
+
+
 class TrackingLaw:
     """r = [λᵀ 1] e  and  ν = x_d⁽ⁿ⁾ − λᵀe₂:ₙ − k_c r, so that ẋₙ = ν gives ṙ = −k_c r."""
 
@@ -42,18 +50,15 @@ class TrackingLaw:
         ones = np.ones((len(settings.joints), 1))
         weights = np.hstack([settings.lambda_, ones])
         feedback = settings.k_c[:, None] * weights + np.hstack([0.0 * ones, settings.lambda_])
-        self._filter = np.kron(np.eye(len(ones)), np.ones(settings.order))
-        self._feedback, self._own = self._filter.copy(), self._filter != 0.0
         self.lambda_: Array = np.zeros(0)
         self.tune(settings.lambda_, feedback)
 
     def tune(self, lambda_: Array, feedback: Array) -> None:
         """Take other coefficients of r, and other gains on e, shape (joints, order)."""
         if not np.array_equal(lambda_, self.lambda_):
-            self.lambda_ = lambda_
-            self._filter[self._own] = np.column_stack([lambda_, np.ones(len(lambda_))]).ravel()
-            vars(self).pop("error_gain", None)
-        self._feedback[self._own] = feedback.ravel()
+            self.lambda_, self._coefficients = lambda_, columns_of(lambda_)
+            self._error_gain: Array | None = None
+        self._opposed = columns_of(-feedback)
         self.gains, self.stiffness = feedback, feedback[:, 0]
         """On each state's error, and on the position's alone."""
 
@@ -62,29 +67,39 @@ class TrackingLaw:
 
         Acting on the reference ahead, with the error carried along, cancels the lag of the hold.
         """
-        return self.answer(self.error(x, desired), ahead)
-
-    def aim(self, x: Array, desired: Array, ahead: Array) -> Aim:
-        return Aim(x, desired, ahead, self.error(x, desired))
-
-    def answer(self, error: Array, ahead: Array) -> Tracking:
-        flat = error.ravel()
-        nu = ahead[:, -1] - self._feedback.dot(flat)
-        return Tracking(error, self._filter.dot(flat), nu, ahead[:, :-1] + error, ahead)
+        aim = self.aim(columns_of(x), columns_of(desired), columns_of(ahead))
+        return aim.tracking(self.r(aim.error), self.nu(aim.error, aim.ahead))
 
     def error(self, x: Array, desired: Array) -> Array:
         """e = x − x_d, by the short way round for joints that turn without end."""
-        error = x - desired[:, :-1]
-        for joint in self._continuous:
-            error[joint, 0] = (error[joint, 0] + np.pi) % (2.0 * np.pi) - np.pi
-        return error
+        return array_of(self.aim(columns_of(x), columns_of(desired), []).error)
 
-    @cached_property
+    def aim(self, state: Columns, desired: Columns, ahead: Columns) -> Aim:
+        error = [*map(minus, state, desired)]
+        for joint in self._continuous:
+            error[0][joint] = (error[0][joint] + pi) % tau - pi
+        return Aim(state, desired, ahead, error)
+
+    def r(self, error: Columns) -> Floats:
+        r = error[-1]
+        for coefficients, column in zip(self._coefficients, error):
+            r = plus_times(r, coefficients, column)
+        return r
+
+    def nu(self, error: Columns, ahead: Columns) -> Floats:
+        nu = ahead[-1]
+        for gains, column in zip(self._opposed, error):
+            nu = plus_times(nu, gains, column)
+        return nu
+
+    @property
     def error_gain(self) -> Array:
         """The largest |e₁| that |r| ≤ 1 sustains, per joint: the filter's L¹ norm."""
         if self.lambda_.shape[1] == 1:
             return 1.0 / self.lambda_[:, 0]
-        return np.array([_impulse_area(row) for row in self.lambda_])
+        if self._error_gain is None:
+            self._error_gain = np.array([_impulse_area(row) for row in self.lambda_])
+        return self._error_gain
 
 
 def _impulse_area(coefficients: Array) -> float:

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.floats import Columns, Floats, array_of
+from gp_felin_ros.control.law import Aim
 from gp_felin_ros.control.settings import ControllerSettings
 
 _SAG = 0.03  # rad or m that a joint may give way, if it is enabled outside or sent onto a limit
@@ -40,30 +42,26 @@ class MotionLimits:
         self._admitting = True
 
     def check(
-        self,
-        x: Array,
-        error: Array,
-        force: Array,
-        desired: Array,
-        deceleration: Array,
-        period: float,
+        self, aim: Aim, error: Floats, force: Floats, deceleration: Floats, period: float
     ) -> Breach | None:
-        """`error` is of the position, and `desired` is the reference."""
-        settings, position = self._settings, x[:, 0]
+        """`error` is of the position."""
+        settings = self._settings
         delay = _REACTION + 2.0 * (settings.command_delay + 1) * period
         if self._admitting:
             self._lowest, self._highest = settings.position_min, settings.position_max
             self._admitting = self._outside = False
-            self._grant(position, _SHORT)
-        if not self._outside and self._clear(x, error, force, deceleration, delay):
+            self._grant(np.array(aim.state[0]), _SHORT)
+        if not self._outside and self._clear(aim.state, error, force, deceleration, delay):
             return None
+        x, desired = array_of(aim.state), array_of(aim.ahead)
         if self._looks_ahead:  # a joint that is sent onto its limit cannot be kept exactly there
             self._grant(np.clip(desired[:, 0], settings.position_min, settings.position_max), _NEAR)
-        if found := self.violation(x, error, force, desired[:, 1]):
+        if found := self.violation(x, np.array(error), np.array(force), desired[:, 1]):
             return Breach(*found, settings.on_fault == "hold")
-        if self._looks_ahead and (found := self._approach(x, desired[:, -1], deceleration, delay)):
-            return Breach(*found, True)
-        return None
+        if not self._looks_ahead:
+            return None
+        found = self._approach(x, desired[:, -1], np.array(deceleration), delay)
+        return Breach(*found, True) if found else None
 
     def _grant(self, position: Array, near: float) -> None:
         """Make room beyond each limit that `position` is `near` to, or past."""
@@ -75,17 +73,16 @@ class MotionLimits:
             self._outside = True
 
     def _clear(
-        self, x: Array, error: Array, force: Array, deceleration: Array, delay: float
+        self, x: Columns, errors: Floats, forces: Floats, deceleration: Floats, delay: float
     ) -> bool:
         """Whether no joint is near any limit. That is nearly always so, and quick to see."""
-        states: list[list[float]] = x.tolist()
-        errors, forces, brakings = error.tolist(), force.tolist(), deceleration.tolist()
-        for joint, (lowest, highest, fastest, furthest, hardest) in enumerate(self._bounds):
-            state = states[joint]
-            speed = abs(state[1]) if len(state) > 1 else 0.0
-            run_out = speed * (delay + 0.5 * speed / brakings[joint]) + _SHORT
+        velocities = x[1] if len(x) > 1 else [0.0] * len(errors)
+        for joint, (position, velocity, braking) in enumerate(zip(x[0], velocities, deceleration)):
+            lowest, highest, fastest, furthest, hardest = self._bounds[joint]
+            speed = abs(velocity)
+            run_out = speed * (delay + 0.5 * speed / braking) + _SHORT
             if not (
-                lowest + run_out < state[0] < highest - run_out
+                lowest + run_out < position < highest - run_out
                 and speed <= fastest
                 and -furthest <= errors[joint] <= furthest
                 and -hardest <= forces[joint] <= hardest

@@ -3,7 +3,10 @@
 import numpy as np
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.cycle import Cycle
 from gp_felin_ros.control.detours import Braking
+from gp_felin_ros.control.floats import Columns, Floats, array_of, columns_of
+from gp_felin_ros.control.law import Aim, TrackingLaw
 from gp_felin_ros.control.motion_limits import Breach, MotionLimits
 from gp_felin_ros.control.settings import ControllerSettings
 
@@ -23,6 +26,7 @@ class Stop:
         self.deceleration = np.minimum(
             self._settings.acceleration_limit, _BRAKING_SHARE * most_acceleration
         )
+        self._decelerations = self.deceleration.tolist()
 
     def release(self) -> None:
         """Clear the fault. A joint that then rests outside its limits may be driven back in."""
@@ -37,17 +41,21 @@ class Stop:
     def brake(self, elapsed: float, state: Array) -> None:
         self.braking = Braking(elapsed, state, self.deceleration)
 
-    def check(
-        self, elapsed: float, period: float, state: Array, error: Array, force: Array, ahead: Array
-    ) -> Breach | None:
+    def check(self, cycle: Cycle, aim: Aim, error: Floats, force: Floats) -> Breach | None:
         """Latch a fault if the motion breaks a limit, and begin to brake where that is wanted.
 
-        `error` is of the position, `force` from outside, and `ahead` the reference.
+        `error` is of the position, and `force` from outside.
         """
         if self.fault or not self._limits.any:
             return None
-        if breach := self._limits.check(state, error, force, ahead, self.deceleration, period):
+        if breach := self._limits.check(aim, error, force, self._decelerations, cycle.period):
             self.fault = f"{self._settings.joints[breach.joint]}: {breach.detail}"
             if breach.brakes:
-                self.brake(elapsed, state)
+                self.brake(cycle.elapsed, array_of(aim.state))
         return breach
+
+    def braked(self, cycle: Cycle, law: TrackingLaw, state: Columns) -> Aim:
+        """What to go by in the sample in which the braking begins."""
+        assert self.braking
+        desired, ahead = self.braking(cycle.elapsed), self.braking(cycle.elapsed + cycle.lead)
+        return law.aim(state, columns_of(desired), columns_of(ahead))

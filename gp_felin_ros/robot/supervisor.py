@@ -88,12 +88,8 @@ class Supervisor:
             return
         controller = self.controller
         limp = self.stale or controller.blind or (controller.fault and not controller.holding)
-        if (
-            enabled
-            and self._commanding
-            and controller.protection
-            and not (limp or self._awaits_reference)
-        ):
+        bearing = self._commanding and controller.protection and not limp
+        if enabled and bearing and not self._awaits_reference:
             controller.resume()
             self._stopped = False
             self._hold_here("the controller was enabled anew")

@@ -9,7 +9,8 @@ from gp_felin_ros.arrays import Array
 from gp_felin_ros.control import model_file
 from gp_felin_ros.control.cycle import Cycle
 from gp_felin_ros.control.event import Event
-from gp_felin_ros.control.feedback import Feedback, PlainFeedback
+from gp_felin_ros.control.feedback import Answer, Feedback, PlainFeedback
+from gp_felin_ros.control.floats import Columns, Floats, array_of, minus, plus
 from gp_felin_ros.control.joint.feedback import saved_loop
 from gp_felin_ros.control.joint.feedback.loop import ObserverLoop
 from gp_felin_ros.control.joint.hand_guide import HandGuide
@@ -42,7 +43,8 @@ class JointController(Scheme):
         self._forward = FeedForward(settings, self.loop)
         self._guide: HandGuide | None = None
         self.protection = self.safety if isinstance(self.safety, Protection) else None
-        self._beside_law = np.zeros(len(settings.joints))
+        self._beside_law = [0.0] * len(settings.joints)
+        self._no_target = [math.nan] * len(settings.joints)
         # A description may be wrong by more than the motor has, as if it lacks a gas spring.
         self._caps_learned = settings.learned_share < 1.0
         self.model: JointModel = self._forward.model
@@ -62,62 +64,75 @@ class JointController(Scheme):
             self._obey(safety.decide())
             return safety.blind
         if self.guided:
-            return self._float(cycle, state)
+            return self._float(cycle, array_of(state))
 
-        if not (found := self._aim(cycle, state)):
+        if not (aim := self._aim(cycle, state)):
             return self._stop.fault
-        aim, error = found
 
-        tracking = feedback.answer(cycle, aim)
-        nominal, learned = forward.efforts(cycle, tracking)
-        answer = feedback.nominal.dot(tracking.nu - aim.ahead[:, -1])
-        efforts, known = Efforts(learned, feedback.effort, answer), cycle.feedforward
-        wanted, modelled = self._add_up(nominal, efforts, known)
+        answer = feedback.answer(cycle, aim)
+        nominal, learned = forward.efforts(cycle.elapsed, aim, answer.nu)
+        known = None if cycle.feedforward is None else cycle.feedforward.tolist()
+        wanted, modelled = self._add_up(nominal, learned, answer, known)
 
         # Safety counts from the model as it first was, so that learning is no change of effort.
-        wanted = safety.bound(cycle, aim.ahead, wanted, modelled - forward.taken_over)
-        command = self._limits.clip(wanted, cycle.previous, cycle.interval)
-        if not math.isfinite(sum(command.tolist())):
+        wanted = safety.bound(cycle, aim, wanted, minus(modelled, forward.taken_over))
+        command = self._limits.allowed(wanted, cycle.previous, cycle.interval)
+        if not math.isfinite(sum(command)):
             return self._stop.trip(NOT_FINITE)
 
+        sent = np.array(command)
         if cycle.send:
-            cycle.send(command)
-        targets = effort_targets(command)
+            cycle.send(sent)
 
-        own = command if known is None else command - known
-        feedback.sent(own, own - modelled)
-        reason = safety.judge(cycle, tracking, command, error)
+        own = command if known is None else minus(command, known)
+        feedback.sent(own, minus(own, modelled))
+        reason = safety.judge(cycle, aim, command)
         self._obey(safety.decide())
         if reason:
             return self._stop.trip(reason)
-        if was_braking and self._stop.braking and safety.waiting:  # else `error` is the old plan's
+        if was_braking and self._stop.braking and safety.waiting:  # else it is the old plan's error
             self._stop.brake(cycle.elapsed, safety.halt(self._stop.braking(cycle.elapsed), True))
         self._retune(cycle)
-        solution = forward.learn(cycle)
+        f_hat = forward.learn(answer)
+        return self._report(cycle, sent, self.learner.events > events, answer, learned, f_hat)
 
+    def _report(
+        self,
+        cycle: Cycle,
+        command: Array,
+        event: bool,
+        answer: Answer,
+        learned: Floats,
+        f_hat: Floats,
+    ) -> Step:
+        # The rows of one array cost far less than arrays of their own.
+        learner, forward, none = self.learner, self._forward, self._no_target
+        parts = [none, none, command.tolist(), learned, answer.beside, answer.effort]
+        rows = np.array([*parts, answer.r, f_hat, *cycle.aim.error])
+        targets, efforts = rows[:3].T, Efforts(rows[3], rows[4], rows[5])
+        bound = forward.r_bound(cycle.interval)
         step = Step(
-            *(command, self.learner.events > events, len(self.learner.gp), error, tracking.r),
-            *(solution.sigma, solution.f_hat, solution.g_hat, self.learner.beta),
-            *(forward.r_bound(cycle.interval), self._stop.fault),
+            *(command, event, len(learner.gp), rows[8:].T, rows[6], learner.gp.std, rows[7]),
+            *(self.model.prior_gain, learner.beta, bound, self._stop.fault),
         )
-        step.efforts, step.targets, step.troubles = efforts, targets, safety.troubles
-        step.loop = forward.attribute(feedback.signals(self.learner.r_floor), cycle.interval)
+        step.targets, step.efforts, step.troubles = targets, efforts, self.safety.troubles
+        step.loop = forward.attribute(self.feedback.signals(learner.r_floor), cycle.interval)
         return step
 
     def _float(self, cycle: Cycle, state: Array) -> Step | str:
         """Nothing is learned meanwhile: the model cannot know the hand's force."""
         loop, gp, zeros = self.loop, self.learner.gp, np.zeros(len(state))
         if not self._guide:
-            carried = self.safety.unpressed(self._beside_law) - self._forward.taken_over
+            carried = np.subtract(self.safety.unpressed(self._beside_law), self._forward.taken_over)
             braking = self._stop.deceleration
             self._guide = HandGuide(self.model, gp, loop, state[:, 0], carried, braking)
         floating = self._guide.effort(self.settings, state)
-        command = self._limits.clip(floating, cycle.previous, cycle.interval)
+        command = self._limits.clip(floating, np.array(cycle.previous), cycle.interval)
         if not math.isfinite(sum(command.tolist())):
             return self._stop.trip(NOT_FINITE)
         if cycle.send:
             cycle.send(command)
-        loop.history.sent(command)
+        loop.history.sent(command.tolist())
         gain, learner = self.model.prior_gain, self.learner
         step = Step(
             *(command, False, len(gp), 0.0 * state, zeros),
@@ -132,44 +147,44 @@ class JointController(Scheme):
     def resume(self, guided: bool) -> bool:
         if self.guided and self._guide:
             # The observer still holds what the joints needed where the hand took them from.
-            stale = -self.loop.observer.estimate - self._guide.carried
-            self.loop.observer.let_go(stale)
+            carried = self._guide.carried
+            self.loop.observer.let_go((-carried - self.loop.outside_force).tolist())
             self.loop.rest.restart()
-            self._beside_law = self._guide.carried + self._forward.taken_over
+            self._beside_law = plus(carried.tolist(), self._forward.taken_over)
         self.guided, self._guide = guided, None
         if not guided:
             self.safety.resume()
             self.interrupt()
         return True
 
-    def _aim(self, cycle: Cycle, state: Array) -> tuple[Aim, Array] | None:
-        """What to go by, and the error against the plan. None if nothing is left to follow."""
-        safety, stop, law, now = self.safety, self._stop, self.feedback.law, cycle.elapsed
-        aim = law.aim(*safety.govern(cycle, law, state, self._beside_law))
-        governed = aim.state is not cycle.state or aim.desired is not cycle.desired
-        error = law.error(cycle.state, cycle.desired) if governed else aim.error
-        offset = error[:, 0] - safety.exempt_error if governed else error[:, 0]
-        force = self._forward.outside_force
-        if breach := stop.check(now, cycle.period, aim.state, offset, force, aim.ahead):
+    def _aim(self, cycle: Cycle, state: Columns) -> Aim | None:
+        """What to go by. None if nothing is left to follow."""
+        safety, stop, law = self.safety, self._stop, self.feedback.law
+        aim, error = safety.govern(cycle, law, state, self._beside_law), cycle.aim.error[0]
+        if aim is not cycle.aim:
+            error = np.subtract(error, safety.exempt_error).tolist()
+        if breach := stop.check(cycle, aim, error, self._forward.outside_force):
             safety.stop(breach)
             if stop.braking:
-                aim = law.aim(aim.state, stop.braking(now), stop.braking(now + cycle.lead))
+                aim = stop.braked(cycle, law, aim.state)
         self._obey(safety.decide())
-        return None if breach and not stop.braking else (aim, error)
+        return None if breach and not stop.braking else aim
 
-    def _add_up(self, nominal: Array, parts: Efforts, known: Array | None) -> tuple[Array, Array]:
+    def _add_up(
+        self, nominal: Floats, learned: Floats, answer: Answer, known: Floats | None
+    ) -> tuple[Floats, Floats]:
         """The command before any limit, and its part that the model asks for."""
-        planned = nominal + parts.learned
+        planned = plus(nominal, learned)
         if self._forward.coasting:
-            wanted = np.zeros(len(nominal))
+            wanted = [0.0] * len(nominal)
         elif self._caps_learned:
-            wanted = nominal + self._limits.cap_learned(parts.learned + parts.observer)
+            wanted = plus(nominal, self._limits.allowed_learned(plus(learned, answer.beside)))
         else:
-            wanted = planned + parts.observer
-        self._beside_law = parts.observer + self._forward.taken_over
+            wanted = plus(planned, answer.beside)
+        self._beside_law = plus(answer.beside, self._forward.taken_over)
         if known is not None:
-            wanted, self._beside_law = wanted + known, self._beside_law + known
-        return wanted, planned - parts.feedback
+            wanted, self._beside_law = plus(wanted, known), plus(self._beside_law, known)
+        return wanted, minus(planned, answer.effort)
 
     def _obey(self, decision: Decision | None) -> None:
         if not decision:
@@ -183,8 +198,9 @@ class JointController(Scheme):
             self.loop.remeasure()
         if decision.settle:
             self.feedback.settle()
-        if (shed := decision.shed) is not None:
-            self.loop.observer.pin(np.flatnonzero(shed).tolist(), self.loop.outside_force + shed)
+        for joint, shed in enumerate(decision.shed or ()):
+            if shed:
+                self.loop.observer.pin(joint, self.loop.outside_force[joint] + shed)
         if decision.thrashing and self.feedback is self.loop:
             self.loop.thrashes(*decision.thrashing)
         if decision.doubtful:
@@ -196,7 +212,7 @@ class JointController(Scheme):
         loop.touched_for = safety.touched_for
         self.feedback.retune(cycle, self._forward.mass_matrix)
         if loop.fresh:
-            inertia = np.abs(loop.inertia.diagonal())
+            inertia = np.abs(loop.inertia.diagonal)
             load = loop.window.measurement.command if loop.window else 0.0
             loop.rest.friction = friction = self.model.friction(self.learner.gp, load)
             loop.sensors.steps = safety.steps
@@ -214,7 +230,7 @@ class JointController(Scheme):
         return self.model.inverse_dynamics(self.learner.gp, motion)
 
     def fall_back(self, step: Step) -> None:
-        self.loop.history.sent(step.command)
+        self.loop.history.sent(step.command.tolist())
         if self._guide:  # a fall is no part of the led path, and switching off must clear no fault
             self.guided, step.loop = self.guided and not self._stop.fault, None
         step.targets, step.troubles = effort_targets(step.command), self.safety.troubles

@@ -11,6 +11,7 @@ from gp_felin_ros.control.cycle import Cycle
 from gp_felin_ros.control.derivative import Differentiator
 from gp_felin_ros.control.event import Event, OpenLoop
 from gp_felin_ros.control.feedback import Feedback
+from gp_felin_ros.control.floats import array_of, minus, plus, times
 from gp_felin_ros.control.law import Tracking
 from gp_felin_ros.control.limits import NOT_FINITE, Limits
 from gp_felin_ros.control.paper.learner import Learner
@@ -48,36 +49,34 @@ class PaperController(Scheme):
         self.restart()
 
     def step(self, cycle: Cycle) -> Step | str:
-        settings, feedback, stop, state = self.settings, self.feedback, self._stop, cycle.state
+        settings, feedback, stop = self.settings, self.feedback, self._stop
         self._elapsed, events = cycle.elapsed, self.learner.events
-        aim = feedback.law.aim(state, cycle.desired, cycle.ahead)
-        error, force = aim.error, feedback.outside_force
-        if stop.check(cycle.elapsed, cycle.period, state, error[:, 0], force, cycle.ahead):
+        aim = cycle.aim
+        if stop.check(cycle, aim, aim.error[0], feedback.outside_force):
             if not stop.braking:
                 return stop.fault
-            desired, ahead = stop.braking(cycle.elapsed), stop.braking(cycle.elapsed + cycle.lead)
-            aim = feedback.law.aim(state, desired, ahead)
+            aim = stop.braked(cycle, feedback.law, aim.state)
 
-        self._sensor.record(cycle.elapsed, state, cycle.sensed)
-        tracking = feedback.answer(cycle, aim)
+        self._sensor.record(cycle.elapsed, cycle.state, cycle.sensed)
+        answer = feedback.answer(cycle, aim)
+        tracking = aim.tracking(answer.r, answer.nu)
         solution = self._learn(cycle, tracking)
         applied = settings.apply_model and settings.law in ("gp", "observer")
-        learned = solution.learned if applied else self._zeros
-        answer = feedback.nominal.dot(tracking.nu - tracking.desired[:, -1])
-        efforts = Efforts(learned, feedback.effort, answer)
-        wanted = solution.nominal + self._limits.cap_learned(learned + feedback.effort)
-        wanted = self._zeros if self._open_loop.since else wanted
+        nominal, learned = solution.nominal.tolist(), solution.learned if applied else self._zeros
+        wanted = plus(nominal, self._limits.allowed_learned(plus(learned.tolist(), answer.beside)))
+        wanted = self._zeros.tolist() if self._open_loop.since else wanted
 
-        known = self._zeros if cycle.feedforward is None else cycle.feedforward
-        command = self._limits.clip(wanted + known, cycle.previous, cycle.interval)
-        if not math.isfinite(command.dot(command)):
+        known = (self._zeros if cycle.feedforward is None else cycle.feedforward).tolist()
+        allowed = self._limits.allowed(plus(wanted, known), cycle.previous, cycle.interval)
+        if not math.isfinite(sum(times(allowed, allowed))):
             return stop.trip(NOT_FINITE)
+        command = np.array(allowed)
         if cycle.send:
             cycle.send(command)
 
-        own = command - known
-        self._sensor.sent(own)
-        feedback.sent(own, own - (solution.nominal + learned - answer))
+        own = minus(allowed, known)
+        self._sensor.sent(np.array(own))
+        feedback.sent(own, minus(own, minus(plus(nominal, learned.tolist()), answer.effort)))
         feedback.retune(cycle, lambda: self.model.mass_matrix(solution))
         learner, bound = self.learner, self.learner.r_bound
         if not (settings.law == "gp" and settings.trigger in EVENT_TRIGGERS and settings.learning):
@@ -85,8 +84,10 @@ class PaperController(Scheme):
             bound = np.maximum(learner.beta * peak / settings.k_c, bound)
         taken = learner.events > events, len(learner.gp)
         estimates = solution.sigma, solution.f_hat, solution.g_hat
+        error = tracking.error if aim is cycle.aim else array_of(cycle.aim.error)
         step = Step(command, *taken, error, tracking.r, *estimates, learner.beta, bound, stop.fault)
-        step.efforts, step.targets = efforts, effort_targets(command)
+        step.efforts = Efforts(learned, np.array(answer.beside), np.array(answer.effort))
+        step.targets = effort_targets(command)
         step.loop = feedback.signals(self._zeros + settings.r_min)
         return step
 

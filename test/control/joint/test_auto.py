@@ -115,7 +115,7 @@ def test_coupled_joints_share_their_gains_and_no_mode_is_overrated():
     run = trial(arm("z1", urdf=True, duration=7, **AUTO))
     loop, kd = run.controller.loop, run.steps[-1].loop.tuning.kd
     assert kd[1] == kd[2] > 50
-    added = np.linalg.eigvals(np.linalg.solve(loop.nominal, loop.inertia)).real
+    added = np.linalg.eigvals(np.linalg.solve(loop.nominal.array, loop.inertia.array)).real
     assert added.max() < 1.5 * loop.tuner.inertia.max()
     assert run.rms(5.5, 7) < 0.1
 

@@ -14,6 +14,7 @@ from gp_felin_ros.control.joint.feedback.loop_model import LoopModel, Sensor
 from gp_felin_ros.control.joint.feedback.tuner import Tuner
 from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.errors import ParameterError
+from gp_felin_ros.robot.jobs import finish
 
 AUTO = {"k_c": "auto", "lambda": "auto"}
 
@@ -100,9 +101,9 @@ def test_the_observers_response_is_what_it_does(stated):
     chosen, period, omega = gains(stated, np.array([120.0]), SHAPES[2]), 0.002, 90.0
     running = observer.Observer(1)
     running.tune(chosen.observer, 0.003, period, chosen.observer_corner, chosen.observer_slope)
-    for force, velocity in zip(forces := np.cos(omega * period * np.arange(1500)), forces.cumsum()):
-        running.update(np.array([velocity * period]), np.eye(1), period)
-        running.sent(0.0 * np.array([force]))
+    for force in np.cos(omega * period * np.arange(1500)):
+        running.update([force * period], period, 1.0)
+        running.sent([0.0])
     response = observer.response(np.exp(-1j * omega * period), chosen, 0.003, period)
     assert running.estimate == pytest.approx((response * np.exp(1499j * omega * period)).real)
 
@@ -113,7 +114,7 @@ def test_the_notch_is_the_bilinear_transform_of_a_notch():
     b, a = signal.bilinear([1, 0.1 * warped, warped**2], [1, warped, warped**2], 1 / period)
     running = notch.Notch()
     running.tune(np.array([omega, 0.0]), period)
-    passed = np.array([running(np.full(2, each)) for each in samples])
+    passed = np.array([running([each, each]) for each in samples])
     np.testing.assert_allclose(passed.T, [signal.lfilter(b, a, samples), samples], atol=1e-12)
     angles, response = signal.freqz(b, a, 32)
     np.testing.assert_allclose(notch.response(np.exp(-1j * angles), omega, period), response)
@@ -126,7 +127,8 @@ def test_two_masses_on_a_spring_are_recognised(side, hertz):
     spring = 0.5 * (omega**2 + 0.1 * omega * s)  # between two unit masses
     motion = (spring + s * s * (side == "motor")) / (s * s + 2 * spring)
     response = motion * np.exp(-2 * period * s)
-    model = Identification(1, tones, period, period).fit(0, Spectrum(response, 0 * tones + 1e-5))
+    fit = Identification(1, tones, period, period).fit(0, Spectrum(response, 0 * tones + 1e-5))
+    model = finish(fit)
     assert model.resonance == pytest.approx(omega, rel=0.08)
     assert model.residue == (1.0 if side == "motor" else -1.0)
     assert (model.delay, model.inertia) == pytest.approx((2 * period, 2.0), rel=0.2)

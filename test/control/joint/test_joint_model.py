@@ -110,7 +110,8 @@ def test_a_change_of_the_model_does_not_make_the_command_jump(bandwidth, change)
             getattr(controller, change)()
         steps.append(controller.step(k / 500, plant.measure()[0], reference))
         plant.advance(steps[-1].command.tolist())
-    model = controller.model.solve(controller.gp, controller._scheme._forward._tracking).learned
+    tracking = controller.law(plant.measure()[0], reference(601 / 500), reference(601.5 / 500))
+    model = controller.model.solve(controller.gp, tracking).learned
     assert abs(model - steps[-2].efforts.learned) > 0.3
     assert abs(steps[-1].command - steps[-2].command) < 0.15 * abs(
         model - steps[-2].efforts.learned
@@ -195,3 +196,17 @@ def test_version_1_models_of_the_paper_load():
     assert (
         len(Controller(rig("paper_s1", model_file=RELEASED / "paper_s1.json").controller).gp) == 40
     )
+
+
+@pytest.mark.parametrize("phase", range(15))
+def test_a_point_that_takes_several_samples_is_dropped_by_an_interruption(phase, monkeypatch):
+    monkeypatch.setattr("gp_felin_ros.gp.weights.WeightPosterior.parts", 2)  # as for a humanoid
+    scenario = flawed("none", trigger="periodic", trigger_period=0.001)
+    controller, broken_at = Controller(scenario.controller), 60 + phase
+    for k in range(140):  # its position tells the time
+        if k == broken_at:
+            controller.interrupt()
+            before = len(controller.gp)
+        controller.step(k / 500, [[k / 500, 1.0]], lambda t: np.array([[t, 1.0, 0.0]]))
+    assert 0 < before < len(controller.gp)
+    assert controller.gp.inputs[before:, 0].min() > broken_at / 500

@@ -27,8 +27,8 @@ def test_a_window_holds_the_efforts_that_acted_in_it(seed, delay):
     velocities = 3.0 * times + 5.0 * np.interp(times - delay, times, impulses)
     history.delay = delay
     for t, velocity, command in zip(times, velocities, commands):
-        history.record(t, np.array([[0.0, velocity]]), None)
-        history.sent(np.array([command]))
+        history.record(t, [[0.0], [velocity]], [[0.0]] * 3, None)
+        history.sent([command])
     measured = history.measure()
     assert measured.derivative == pytest.approx(3.0 + 5.0 * measured.command)
 
@@ -40,7 +40,7 @@ def test_delay_lag_inertia_and_noise_are_measured(samples, lag, factor):
     signals, loop = run.steps[-1].loop, run.controller.loop
     assert signals.delay == pytest.approx(0.002 * samples, abs=0.0015)
     assert signals.velocity_lag == pytest.approx(lag, abs=0.0005)
-    assert loop.inertia == pytest.approx(TRUE_INERTIA, rel=0.25)
+    assert loop.inertia.array == pytest.approx(TRUE_INERTIA, rel=0.25)
     assert loop.sensors.scatter[0, 1] == pytest.approx(2e-3, rel=0.2)
     assert 0.6 < signals.observer_bandwidth * (0.002 * (samples + 1) + lag) < 1.15
     assert not len(run.events)
@@ -152,6 +152,16 @@ def test_only_swings_that_do_not_die_down_are_an_oscillation(rate, found):
     swings = [each for t, v in zip(times, values) if (each := detector.update(t, v, 0.002, 1e-3))]
     assert bool(swings) == found
     assert [each.frequency for each in swings] == pytest.approx([90] * len(swings), rel=0.25)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_kicks_with_calm_between_them_are_no_oscillation(seed):
+    random, detector = np.random.default_rng(seed), OscillationDetector()
+    every, pace = random.uniform(0.5, 1.5), random.uniform(30, 80)
+    times = np.arange(round(8000 * every)) / 1000
+    kick, since = np.divmod(times, every)
+    values = (-1) ** (kick * (seed % 2)) * np.exp(-0.5 * pace * since) * np.sin(pace * since)
+    assert not any(detector.update(t, v, 0.001, 0.002) for t, v in zip(times, values))
 
 
 def test_noise_is_no_oscillation():

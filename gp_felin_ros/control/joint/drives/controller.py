@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from gp_felin_ros.control import model_file
 from gp_felin_ros.control.cycle import Cycle
 from gp_felin_ros.control.event import Event
 from gp_felin_ros.control.feedback import Feedback, PlainFeedback
+from gp_felin_ros.control.floats import array_of, sane
 from gp_felin_ros.control.joint.drives.governor import VELOCITY_SPAN, Governor
 from gp_felin_ros.control.joint.drives.learner import DriveLearner
 from gp_felin_ros.control.joint.drives.model import LOAD, DriveModel, Tails
@@ -56,20 +58,20 @@ class DriveController(Scheme):
 
     def step(self, cycle: Cycle) -> Step | str:
         safety, stop, trim, now = self.safety, self._stop, self._trim, cycle.elapsed
-        safety.consistency.read(now, max(cycle.waited, cycle.interval), cycle.state)
+        safety.consistency.read(now, max(cycle.waited, cycle.interval), cycle.aim.state)
         if self.blind:
             self._changing(self.learner.undo, now - _UNDONE)
             self.interrupt()
             return self.blind
 
-        error = self.feedback.law.error(cycle.state, cycle.desired)
+        error = array_of(cycle.aim.error)
         judged = error[:, 0] * ~safety.grips
-        if breach := stop.check(now, cycle.period, cycle.state, judged, self._zeros, cycle.ahead):
+        if breach := stop.check(cycle, cycle.aim, judged.tolist(), self._zeros.tolist()):
             safety.consistency.note(Trouble.LIMIT, breach.joint, breach.detail)
             if not stop.braking:
                 return stop.fault
             safety.halt(cycle.desired, True)
-            cycle = cycle._replace(desired=stop.braking(now), ahead=stop.braking(now + cycle.lead))
+            cycle = replace(cycle, desired=stop.braking(now), ahead=stop.braking(now + cycle.lead))
             error = self.feedback.law.error(cycle.state, cycle.desired)
         desired, ahead = safety.govern(cycle, error[:, 0])
         position = cycle.desired[:, 0] + error[:, 0]
@@ -99,9 +101,8 @@ class DriveController(Scheme):
 
         events = self.learner.events
         self._learn(cycle, position, target, error[:, 0])
-        step = self._report(
-            command, error, Efforts(learned, trim.integral, trimmed - trim.integral)
-        )
+        efforts = Efforts(learned, trim.integral, trimmed - trim.integral)
+        step = self._report(command, error, efforts)
         step.targets = targets
         return step._replace(event=self.learner.events > events)
 
@@ -138,13 +139,8 @@ class DriveController(Scheme):
         aim = desired[:, 0] + span * (wanted - self._usual)
         cut = (safety.bound(cycle, aim) - aim) / span
         trim.integral = np.clip(trim.integral + cut, -most, most)
-        most = (
-            _SETTLING
-            * cycle.interval
-            / span
-            * (np.abs(error) < safety.clear)
-            * (not safety.touching)
-        )
+        steady = (np.abs(error) < safety.clear) * (not safety.touching)
+        most = _SETTLING * cycle.interval / span * steady
         self._usual = self._usual + np.clip(trim.integral - self._usual, -most, most)
         return wanted + cut
 
@@ -217,7 +213,7 @@ class DriveController(Scheme):
 
     def fallback_targets(self) -> Array | None:
         targets, command = self.targets.fallback()
-        return targets if np.isfinite(command).all() else None
+        return targets if sane(command.tolist()) else None
 
     def observe(self, state: Array) -> None:
         self.targets.observe(state[:, 0])

@@ -31,10 +31,8 @@ class Governor:
     """
 
     def __init__(self, settings: ControllerSettings) -> None:
-        self.consistency, self._gives_up = (
-            Consistency(settings),
-            settings.command_interface == "velocity",
-        )
+        self.consistency = Consistency(settings)
+        self._gives_up = settings.command_interface == "velocity"
         self.trailing: Array | float = _SLOWEST
         """The lag that the model may not yet make up for, s."""
         self.uncorrected: Array | float = 0.0
@@ -43,10 +41,8 @@ class Governor:
         self.restart()
 
     def configure(self, settings: ControllerSettings) -> None:
-        self._settings, self._lead = (
-            settings,
-            np.maximum(_PRESSING * settings.correction_limit, _LEAST_LEAD),
-        )
+        self._settings = settings
+        self._lead = np.maximum(_PRESSING * settings.correction_limit, _LEAST_LEAD)
         if settings.command_interface == "impedance" and settings.drive_kp is not None:
             stated = settings.most_press / settings.drive_kp
             self._lead = np.where(np.isfinite(stated), stated, self._lead)
@@ -84,9 +80,8 @@ class Governor:
         jumps = np.array([reading.jump for reading in self.consistency.readings])
         self.clear = np.array([reading.clear for reading in self.consistency.readings])
         moved = np.nan_to_num(position - self._position) - jumps
-        self._speed = self._speed + (moved - cycle.interval * self._speed) / (
-            _SMOOTHING + cycle.interval
-        )
+        surplus = moved - cycle.interval * self._speed
+        self._speed = self._speed + surplus / (_SMOOTHING + cycle.interval)
         self._position, self._error = position, error
         for joint in np.flatnonzero(jumps).tolist():
             offset.put(now, joint, error[joint], 0.0)
@@ -99,11 +94,8 @@ class Governor:
         efforts = 0.0 if cycle.feedforward is None else _SIDES * cycle.feedforward
         self._gripping = np.broadcast_to(efforts > 0.0, self._furthest.shape)
         lead = np.where(self._gripping, 2.0 * self.clear, self._lead + self.uncorrected)
-        self._edges = (
-            self._furthest
-            + lead
-            + np.minimum(self.trailing, _SLOWEST) * np.maximum(_SIDES * self._speed, 0.0)
-        )
+        behind = np.minimum(self.trailing, _SLOWEST) * np.maximum(_SIDES * self._speed, 0.0)
+        self._edges = self._furthest + lead + behind
         for way, joint in np.argwhere(_SIDES * desired[:, 0] > self._edges).tolist():
             edge, planned = _SIDES[way, 0] * self._edges[way, joint], cycle.desired[joint]
             offset.put(now, joint, edge - planned[0], -planned[1])
@@ -131,9 +123,8 @@ class Governor:
             np.flatnonzero(each).tolist() for each in (waiting, waiting & ~self.grips)
         )
         far = (self._lost > self._settings.correction_limit) & (np.abs(self._speed) < _STILL)
-        self.overpowered = np.flatnonzero(
-            waiting & (self._gives_up | far & ~self._gave_way)
-        ).tolist()
+        beaten = waiting & (self._gives_up | far & ~self._gave_way)
+        self.overpowered = np.flatnonzero(beaten).tolist()
         for joint in self.held:
             self.consistency.note(Trouble.HELD, joint)
         return np.clip(aim, -self._edges[0], self._edges[1])

@@ -61,10 +61,8 @@ def search(
         most = min(_MOST_BESIDE_STATED / model.period, 1.0 / (assumed_delay + model.period))
     # A stated law has the margins that it has. A slow observer takes little of them.
     least = 0.5 * stated.k_c if stated.whole_law and stated.k_c else LEAST_BANDWIDTH
-    low, cost = (
-        np.full(len(rows), max(min(least, ceiling), LEAST_BANDWIDTH)),
-        np.full(len(rows), _FAILED),
-    )
+    low = np.full(len(rows), max(min(least, ceiling), LEAST_BANDWIDTH))
+    cost = np.full(len(rows), _FAILED)
     high, floor = np.maximum(min(most, ceiling), low), sensor.position_noise**2
     for _ in range(_HALVINGS * stated.open):
         yield

@@ -1,7 +1,7 @@
 """Measures each joint's `LoopModel` during its first moves, and then falls silent."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 
 import numpy as np
 
@@ -72,12 +72,18 @@ class LoopEstimator:
         heard = probe.listen(elapsed, true)
         self.news += [j for j in heard if probe.counts[j] >= _LEAST_BLOCKS and j not in self.news]
 
-    def fit(self, joint: int) -> bool:
-        """Bring the joint's model up to date. True if there is a new one."""
+    def fit(self, joint: int) -> Generator[None, None, bool]:
+        """Bring the joint's model up to date, in steps. True if there is a new one."""
         if joint not in self.news or not self.probe:
             return False
         self.news.remove(joint)
-        model = self._identification.fit(joint, self.probe.spectrum(joint))
+        probe, identification = self.probe, self._identification
+        spectrum = probe.spectrum(joint)
+        yield
+        model = yield from identification.fit(joint, spectrum)
+        yield
+        if probe is not self.probe:  # the rate has changed meanwhile
+            return False
         # Past a resonance a link hardly follows, and the tones cannot tell what it weighs.
         unseen = model.residue < 0.0 and model.resonance < self.probe.tones[0]
         surprising = model.inertia > _HEAVIEST and model.inertia_std >= _KNOWN_INERTIA

@@ -7,6 +7,7 @@ the frequency while a delay's grows.
 """
 
 import math
+from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
@@ -68,13 +69,15 @@ class Identification:
     def forget(self) -> None:
         self._evidence[:] = 0.0
 
-    def fit(self, joint: int, spectrum: Spectrum) -> LoopModel:
+    def fit(self, joint: int, spectrum: Spectrum) -> Generator[None, None, LoopModel]:
+        """It yields halfway, so that its caller can spread the work over samples."""
         response = spectrum.response
         weights = 2.0 / (spectrum.variance + (_MISFIT * np.abs(response)) ** 2 + 1e-12)
         match = ((self._responses * (weights * response.conj())) @ self._late).real
         power = (self._powers * weights) @ np.abs(self._late) ** 2
         gain = np.maximum(match / power, 1e-3)
         squares = weights.dot(np.abs(response) ** 2) + gain * (gain * power - 2.0 * match)
+        yield
         # Where even the best hypothesis fits badly, the variances were too small.
         excess = max(float(squares.min()) / max(2 * len(response) - 3, 1), 1.0)
         score = self._shape_prior - 0.5 * (squares / excess + (np.log(gain) / _INERTIA_SPREAD) ** 2)

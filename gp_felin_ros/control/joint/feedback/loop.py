@@ -7,6 +7,9 @@ import numpy as np
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.cycle import Cycle
+from gp_felin_ros.control.feedback import Answer
+from gp_felin_ros.control.floats import Columns, Floats, Matrix, minus, plus
+from gp_felin_ros.control.joint.feedback.designed_law import DesignedLaw
 from gp_felin_ros.control.joint.feedback.gains import gains
 from gp_felin_ros.control.joint.feedback.loop_model import LoopModel, Sensor
 from gp_felin_ros.control.joint.feedback.notch import Notch
@@ -19,7 +22,7 @@ from gp_felin_ros.control.joint.feedback.slew import Slew
 from gp_felin_ros.control.joint.feedback.stages import LISTEN, TUNE, WINDOW, Stages
 from gp_felin_ros.control.joint.feedback.tuner import Tuner
 from gp_felin_ros.control.joint.feedback.windows import History, Window
-from gp_felin_ros.control.law import Aim, Tracking, TrackingLaw
+from gp_felin_ros.control.law import Aim, TrackingLaw
 from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.control.step import LoopSignals, Tuning
 
@@ -35,12 +38,12 @@ class ObserverLoop:
 
     def __init__(self, settings: ControllerSettings) -> None:
         count = len(settings.joints)
-        self._zeros, self._limit = np.zeros(count), settings.effort_scale
+        self._zeros, self._limit = [0.0] * count, settings.effort_scale
         self.history = History(settings.window, (count, settings.order), settings.fallback_effort)
         self.sensors, self.tuner = Sensors((count, settings.order)), Tuner(settings)
         self.estimator, self.observer = self.tuner.estimator, Observer(count)
         self._fusion, self._notch, self.rest = VelocityFusion(count), Notch(), Rest(count)
-        self._slew, self._softened_at = Slew(settings), -math.inf
+        self._designed, self._slew, self._softened_at = DesignedLaw(), Slew(settings), -math.inf
         self.oscillation: tuple[int, str] | None = None
         """The joint that has just begun to oscillate, and what was done. The reader clears it."""
         self.touched_for = math.inf
@@ -48,14 +51,14 @@ class ObserverLoop:
         self.notice, self.fresh = "", False
         """`fresh` is true in a sample that has renewed `inertia` and `window`."""
         self.extra_delay = self._elapsed = self._period = self._assumed_delay = 0.0
-        self.delay = self.bandwidth = self._speed = self._zeros
+        self.delay = self.bandwidth = np.zeros(count)
         """From a state until its command acts, s; and the observer's bandwidth, rad/s."""
-        self._smoothing, self._noise = np.ones(count), [0.0] * count
-        self._law_matrix: Array | None = None
+        self._smoothing, self._noise, self._speed = np.ones(count), self._zeros, self._zeros
         self._swung_at = [-math.inf] * count
-        self._use_inertia(np.diag(1.0 / settings.prior_gain))
+        self.inertia = Matrix(np.diag(1.0 / settings.prior_gain))
         self.configure(settings)
         self.restart()
+        self._use_inertia(self.inertia.array)
 
     def configure(self, settings: ControllerSettings) -> None:
         self.settings, self.law = settings, TrackingLaw(settings)
@@ -68,18 +71,20 @@ class ObserverLoop:
         """The observer begins anew. What was measured of the loop stays."""
         self.window: Window | None = None
         """The latest. A new one comes every half span."""
-        self.stages, self.effort = Stages(), self._zeros
+        self.stages, self._beside = Stages(), self._zeros
         self.observer.clear()
         self.rest.restart()
-        self.history.sent(self.settings.fallback_effort)
+        self.history.sent(self.settings.fallback_effort.tolist())
         self.interrupt()
 
     def interrupt(self) -> None:
         """The next sample does not continue the last."""
         self._detectors = [OscillationDetector() for _ in self._noise]
-        self._velocity: Array | None = None
-        self._smooth: Array | None = None
-        for part in (self._fusion, self._notch, self.observer):
+        self._velocity: Floats = []
+        self._observed: Floats = []
+        self._momentum: Floats = []
+        """The last error of xₙ: as fused, as the observer has seen it, and times the inertia."""
+        for part in (self._fusion, self._notch, self._designed, self.observer):
             part.interrupt()
         self.discard()
 
@@ -109,69 +114,67 @@ class ObserverLoop:
 
     def settle(self) -> None:
         self.observer.settle()
+        self._observed = []
 
     @property
-    def outside_force(self) -> Array:
+    def outside_force(self) -> Floats:
         return self.observer.estimate
 
-    def answer(self, cycle: Cycle, aim: Aim) -> Tracking:
-        state, desired, ahead, error = aim
-        self._elapsed, self._speed, interval = cycle.elapsed, desired[:, 1], cycle.interval
-        self.history.record(cycle.elapsed, state, cycle.sensed)
-        self.history.plan(desired)
+    def answer(self, cycle: Cycle, aim: Aim) -> Answer:
+        error, ahead, interval, law = aim.error, aim.ahead, cycle.interval, self.law
+        self._elapsed, self._speed = cycle.elapsed, aim.desired[1]
+        self.history.record(cycle.elapsed, aim.state, aim.desired, cycle.sensed)
         if not interval:
-            return self.law.answer(error, ahead)
-        self._error = position = error[:, 0]
-        fuses = self.settings.order == 2
-        velocity = self._fusion.update(error, desired, interval) if fuses else error[:, -1]
+            return self._stated(error, ahead, law.r(error))
+        self._error, velocity = error[0], error[-1]
+        if len(error) == 2:
+            velocity = self._fusion.update(error, aim.desired[2], interval)
         self._before, self._velocity = self._velocity, velocity
         momentum = self.inertia.dot(velocity)
         self._watch(momentum, interval)
         if (notched := self._notch(velocity)) is not velocity:
             velocity, momentum = notched, self.inertia.dot(notched)
+        self._observe(velocity, momentum, interval, ahead[1])
 
-        self.observer.update(velocity, self.inertia, interval, self._slew.pace)
-        if (leaving := self.rest.released(ahead[:, 1])) is not None:
-            self.observer.let_go(leaving * self.rest.borne(-self.observer.estimate))
-        self.effort = -self.observer.estimate
-        if self._probing and self.estimator.probe:
-            self.effort = self.effort + self.estimator.probe.sound(cycle.elapsed, self._speed)
         if not (self.settings.apply_model and self._designs_law):
             self._slew.pace = 1.0
         if not self.settings.apply_model:
-            return self.law.answer(error, ahead)
+            return self._stated(error, ahead, law.r(error))
+        error = [*error[:-1], velocity]
+        r = law.r(error)
+        error[0] = self.rest.left(error[0])
+        if not self._designs_law:
+            return self._stated(error, ahead, r)
+        if self.touched_for < math.inf:  # a joint that is freed must shed its pressing at once
+            self._slew.pace = 1.0
+        elif self._slew.share(error[0], velocity, interval) < 1.0:
+            self._softened_at = cycle.elapsed
+        effort = self._designed.effort(self.inertia.dot(error[0]), momentum, self._slew.pace)
+        return Answer(r, plus(ahead[2], self._inverse.dot(effort)), effort, self._beside)
 
-        arrived = self.rest.arrived(position)
-        if self._designs_law:
-            offset = position if arrived is None else position - arrived
-            if self._law_matrix is None:
-                self._law_matrix = self._build_law()
-            smooth = momentum if self._smooth is None else self._smooth
-            out = self._law_matrix.dot(np.concatenate((smooth, velocity, offset))).reshape(3, -1)
-            self._smooth = out[0]
-            if self.touched_for < math.inf:  # a joint that is freed must shed its pressing at once
-                self._slew.pace = 1.0
-            elif (share := self._slew.share(offset, velocity, interval)) < 1.0:
-                self._softened_at = cycle.elapsed
-                spring = self._law_matrix[len(offset) : -len(offset), -len(offset) :].dot(offset)
-                out[1] = share * (out[1] - spring) + share * share * spring
-            return Tracking(error, out[2], ahead[:, 2] - out[1], ahead[:, :2] + error, ahead)
-        _, r, nu, expected, _ = self.law.answer(error, ahead)
-        change = velocity - error[:, -1]
-        nu = nu - self.tuning.kd * change
-        nu = nu if arrived is None else nu + self.tuning.kp * arrived
-        return Tracking(error, r + change, nu, expected, ahead)
+    def _stated(self, error: Columns, ahead: Columns, r: Floats) -> Answer:
+        nu = self.law.nu(error, ahead)
+        return Answer(r, nu, self.nominal.dot(minus(nu, ahead[-1])), self._beside)
 
-    def sent(self, command: Array, beyond_model: Array) -> None:
+    def _observe(self, velocity: Floats, momentum: Floats, interval: float, coming: Floats) -> None:
+        """Renew the effort beside the law. `coming` is the reference's speed ahead."""
+        observer, probe = self.observer, self.estimator.probe
+        if self._observed:
+            observer.update(minus(momentum, self._momentum), interval, self._slew.pace)
+        self._observed, self._momentum = velocity, momentum
+        if (leaving := self.rest.released(coming)) is not None:
+            observer.let_go((leaving * self.rest.borne(-np.array(observer.estimate))).tolist())
+        tones = probe.sound(self._elapsed, self._speed) if self._probing and probe else None
+        self._beside = minus(tones or self._zeros, observer.estimate)
+
+    def sent(self, command: Floats, beyond_model: Floats) -> None:
         self.history.sent(command)
         self.observer.sent(beyond_model)
         probe, velocity = self.estimator.probe, self._velocity
-        if self._probing and probe and probe.sounding and velocity is not None:
-            impulse = self.nominal.dot(
-                velocity - (velocity if self._before is None else self._before)
-            )
-            effort = beyond_model + self.observer.handed_over
-            probe.record(self._elapsed, impulse, effort, self._speed + velocity)
+        if self._probing and probe and probe.sounding and velocity:
+            impulse = self.nominal.dot(minus(velocity, self._before or velocity))
+            effort = plus(beyond_model, self.observer.handed_over)
+            probe.record(self._elapsed, impulse, effort, plus(self._speed, velocity))
 
     def retune(self, cycle: Cycle, mass_matrix: Callable[[], Array]) -> None:
         self.fresh = False
@@ -197,32 +200,15 @@ class ObserverLoop:
         A slow observer has not yet taken up what the model has learned, and would only delay it.
         """
         offset = effort * np.minimum(self.bandwidth / self.tuning.k_c, 1.0)
-        self.observer.hand_over(offset)
+        self.observer.hand_over(offset.tolist())
         self.rest.hand_over(offset)
         return effort - offset
 
     def signals(self, r_floor: Array) -> LoopSignals:
-        force, lag = self.observer.estimate, self.sensors.lag
+        force, lag = np.array(self.observer.estimate), self.sensors.lag
         signals = LoopSignals(force, self.bandwidth, self.delay, lag, r_floor)
         signals.tuning = self.tuning
         return signals
-
-    def _build_law(self) -> Array:
-        """The designed law acts on the momentum, whose loops the design has taken one by one.
-
-        This matrix takes its low-pass's state and the errors of velocity and position. It gives
-        that state's next value, what the law takes off ν, and r.
-        """
-        (_, kp, kd, _), count, share = self.tuning, len(self._zeros), self._smoothing
-        rows, joints = np.zeros((3, count, 3, count)), np.arange(count)
-        rows[0, joints, 0, joints], rows[0, :, 1] = 1.0 - share, share[:, None] * self.inertia
-        rows[1] = kd[:, None, None] * rows[0]
-        rows[1, :, 2] = kp[:, None] * self.inertia
-        rows[2, joints, 1, joints], rows[2, joints, 2, joints] = 1.0, self.law.lambda_[:, 0]
-        self._slew.tune(self.tuning, np.abs(self.inertia.diagonal()), self.sensors)
-        matrix = rows.reshape(3 * count, -1)
-        matrix[count:-count] = self._inverse.dot(matrix[count:-count])
-        return matrix
 
     def _listen(self) -> None:
         settings, estimator = self.settings, self.estimator
@@ -237,11 +223,11 @@ class ObserverLoop:
     def _time_the_loop(self) -> None:
         sensors, stated = self.sensors, self.settings.command_delay * self._period
         delay = stated if math.isnan(self.estimator.delay) else self.estimator.delay
-        self.extra_delay, self.delay = delay - stated, self._zeros + delay
+        self.extra_delay, self.delay = delay - stated, np.full(len(self._zeros), delay)
         lags = np.maximum(sensors.lag, 0.0) / len(sensors.lag)
-        self.history.delay = delay + lags.sum()
+        self.history.delay = delay + float(lags.sum())
         delay += self.tuner.stated[0].caution * self._period
-        self._assumed_delay = delay + lags.dot(1.0 - sensors.fusion)
+        self._assumed_delay = delay + float(lags.dot(1.0 - sensors.fusion))
 
     def _measure(self, mass_matrix: Callable[[], Array]) -> None:
         self._time_the_loop()
@@ -257,32 +243,35 @@ class ObserverLoop:
         joint's lightest mode, in which the other joints give way. A share of its own diagonal
         entry could be many times what that mode has.
         """
-        self.nominal, self._inverse, ratio = nominal, np.linalg.inv(nominal), self.tuner.inertia
-        lightest, root = 1.0 / self._inverse.diagonal(), np.sqrt(np.minimum(ratio, 1.0))
-        self.inertia = root[:, None] * nominal * root
+        inverse, ratio = np.linalg.inv(nominal), self.tuner.inertia
+        lightest, root = 1.0 / inverse.diagonal(), np.sqrt(np.minimum(ratio, 1.0))
+        inertia = root[:, None] * nominal * root
+        inertia.flat[:: len(ratio) + 1] += np.maximum(ratio - 1.0, 0.0) * lightest
+        self.nominal, self._inverse = Matrix(nominal), Matrix(inverse)
+        self.inertia, self._lightest = Matrix(inertia), np.abs(lightest) * ratio
         """That the gains are for, signed as the efforts are."""
-        self.inertia.flat[:: len(ratio) + 1] += np.maximum(ratio - 1.0, 0.0) * lightest
-        self._lightest, self._law_matrix = np.abs(lightest) * ratio, None
+        if self._observed:  # a change of the inertia is no impulse
+            self._momentum = self.inertia.dot(self._observed)
+        self._tune_slew()
+
+    def _tune_slew(self) -> None:
+        self._slew.tune(self.tuning, np.abs(self.inertia.diagonal), self.sensors)
 
     def _felt_noise(self) -> Array:
         """Each joint's `Sensor`, as the tuner takes it. The detector's noise is renewed too."""
         columns = self.sensors.columns()
-        self._noise = np.sqrt((self.inertia**2).dot(self.sensors.fused_noise**2)).tolist()
-        columns[:2] = np.sqrt((columns[:2] ** 2).dot(self.nominal.T**2)) / self._limit
+        self._noise = np.sqrt((self.inertia.array**2).dot(self.sensors.fused_noise**2)).tolist()
+        columns[:2] = np.sqrt((columns[:2] ** 2).dot(self.nominal.array.T**2)) / self._limit
         return columns
 
     def _review(self) -> None:
         sensors, columns, speed = self.sensors, self._felt_noise(), np.abs(self._speed)
-        self.rest.review(self._error, sensors.steps[:, 0], sensors.position_noise)
-        self.rest.bear(speed, -self.observer.estimate)
-        self.tuner.couple(self._inverse)
-        known = self._velocity if self._designs_law else None  # a stated law's own gains stay
-        sway = self._zeros if known is None else np.abs(known)
-        passed, motion = (
-            self.stages.passed,
-            (speed > _MOVING, sway > SLIDING + 3.0 * sensors.fused_noise),
-        )
-        self.tuner.review(passed, self._period, motion, columns, self._assumed_delay)
+        self.rest.review(np.array(self._error), sensors.steps[:, 0], sensors.position_noise)
+        self.rest.bear(speed, -np.array(self.observer.estimate))
+        self.tuner.couple(self._inverse.array)
+        known = self._velocity if self._designs_law else []  # a stated law's own gains stay
+        motion = speed > _MOVING, np.abs(known or self._zeros) > SLIDING + 3.0 * sensors.fused_noise
+        self.tuner.review(self.stages.passed, self._period, motion, columns, self._assumed_delay)
         self._apply()
 
     def _apply(self) -> None:
@@ -293,7 +282,7 @@ class ObserverLoop:
         wanted = tuner.bandwidth.tobytes(), tuner.margin.tobytes(), timing
         if wanted == self._in_force:
             return
-        self._in_force, self._law_matrix, chosen = wanted, None, []
+        self._in_force, chosen = wanted, []
         for joint, (stated, bandwidth) in enumerate(zip(tuner.stated, tuner.bandwidth.tolist())):
             if math.isnan(bandwidth):
                 poles = tuple(settings.lambda_[joint].tolist())
@@ -307,13 +296,16 @@ class ObserverLoop:
             self._smoothing = -np.expm1(-corner * period)
             self._notch.tune(tuner.notch, period)
             self.observer.tune(self.bandwidth, self._assumed_delay, period, *observer)
+        self._designed.tune(self.tuning, self._smoothing)
+        self._tune_slew()
 
-    def _watch(self, momentum: Array, interval: float) -> None:
+    def _watch(self, momentum: Floats, interval: float) -> None:
         if not self.sensors.windows:
             return
-        now, rows = self._elapsed, zip(self._detectors, momentum.tolist(), self._noise)
-        for joint, (detector, value, noise) in enumerate(rows):
-            if swing := detector.update(now, value, interval, noise):
+        for joint, detector in enumerate(self._detectors):
+            if swing := detector.update(
+                self._elapsed, momentum[joint], interval, self._noise[joint]
+            ):
                 self._answer_swing(joint, swing)
 
     def thrashes(self, joint: int, frequency: float) -> None:
@@ -332,7 +324,7 @@ class ObserverLoop:
         rebounding = math.inf if spare or swing.growth == math.inf else _REBOUNDING
         if acting or self.touched_for < rebounding:
             return
-        recent = self.observer.recent(math.ceil(cycle / self._period))[:, joint]
+        recent = self.observer.recent(joint, math.ceil(cycle / self._period))
         effort = swing.drive(recent, noise := 3.0 * tuner.noise[joint] * limit)
         # A step in the reference's acceleration makes a joint of imperfectly known inertia swing.
         jolt = np.ptp(self.history.planned(math.ceil(2.0 * cycle / self._period))[:, joint])
@@ -340,7 +332,7 @@ class ObserverLoop:
         effort -= noise
         if probe and self._probing:  # a joint's loop also answers the tones of the others
             effort -= (probe.peak / self._limit).max() * limit
-        size = min(effort, 2.0 * swing.amplitude * swing.frequency) / limit
+        size = float(min(effort, 2.0 * swing.amplitude * swing.frequency) / limit)
         sustained = _VIOLENT if spare else _PLAIN
         capped = self._elapsed < self._softened_at + cycle  # so it cannot grow
         sustained = min(sustained, _SUDDEN) if swing.growth > 3.0 or capped else sustained
@@ -355,7 +347,7 @@ class ObserverLoop:
         if yields := tuner.stated[joint].open and tuner.bandwidth[joint] > 0.0:
             detail += f", so the feedback has backed off from {tuner.bandwidth[joint]:.0f} rad/s"
             tuner.back_off(joint, frequency)
-            self.observer.settle()
+            self.settle()
             self._apply()
         if yields and faint:
             self.notice = f"{self.settings.joints[joint]}: a faint oscillation began {detail}"

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gp_felin_ros.arrays import Array, Values
+from gp_felin_ros.control.floats import Floats
 from gp_felin_ros.control.joint.feedback.loop_model import Response
 
 _DEPTH, _WIDTH = 0.05, 0.5  # the damping ratios of its zeros and of its poles
@@ -35,11 +36,11 @@ class Notch:
     def interrupt(self) -> None:
         self._past: tuple[Array, ...] | None = None
 
-    def __call__(self, velocity: Array) -> Array:
+    def __call__(self, measured: Floats) -> Floats:
         if self._coefficients is None:
-            return velocity
-        b, a1, a2 = self._coefficients
+            return measured
+        velocity, (b, a1, a2) = np.array(measured), self._coefficients
         x1, x2, y1, y2 = self._past or (velocity, velocity, 0.0 * velocity, 0.0 * velocity)
         ringing = b * (velocity - x2) - a1 * y1 - a2 * y2
         self._past = velocity, x1, ringing, y1
-        return velocity - ringing
+        return (velocity - ringing).tolist()

@@ -1,20 +1,42 @@
 """A disturbance observer on the tracking error: the fast path for what no model can know."""
 
 import math
+from collections import deque
 
 import numpy as np
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.floats import Floats, plus
 from gp_felin_ros.control.joint.feedback.gains import Gains
 from gp_felin_ros.control.joint.feedback.loop_model import Response, low_pass
-from gp_felin_ros.control.joint.feedback.ring import Ring
 
 _ROWS = 256  # commands kept, which bounds the delay in samples
 _SLOPE_LEAK = 0.07  # γ below
-_SMOOTH, _LEVEL, _SLOPE, _MEAN, _IMPULSE = range(5)  # the rows of the state
-_LEVELS = [_SMOOTH, _LEVEL, _MEAN]
 _RECENT = 0.25  # s
 _RELEASE = 0.1  # s over which an observer that was switched off lets go
+
+
+class _Joint:
+    """One joint's filters."""
+
+    def __init__(self) -> None:
+        self.smooth = self.level = self.slope = self.mean = 0.0
+        """The low-passed residual; d and its change in a sample; and d's recent mean."""
+        self.gain, self.tuning = 0.0, (1.0, 0.0, 0.0, 0.0, 0.0)
+
+    def tune(
+        self, gain: float, smoothing: float, slope_gain: float, lead: float, release: float
+    ) -> None:
+        """`gain` and `smoothing` are for one sample, and the command acts `lead` samples on."""
+        if gain < self.gain:  # a slower observer would follow a quick one's slope for far too long
+            self.slope *= (gain / self.gain) ** 2
+        kept = (1.0 - _SLOPE_LEAK * gain, 1.0) if gain else (0.0, release)
+        self.gain = gain
+        self.tuning = smoothing, slope_gain * gain**2, *kept, lead + 1.0 / smoothing - 1.0
+
+    def put(self, estimate: float) -> None:
+        self.smooth = self.level = self.mean = estimate
+        self.slope = 0.0
 
 
 class Observer:
@@ -31,15 +53,17 @@ class Observer:
     """
 
     def __init__(self, joints: int) -> None:
-        self._gain = np.zeros(joints)
+        self._joints = [_Joint() for _ in range(joints)]
         self.clear()
-        self.tune(self._gain, 0.0, 1.0)
+        self.tune(np.zeros(joints), 0.0, 1.0)
 
     def clear(self) -> None:
-        self.estimate = self.handed_over = np.zeros(len(self._gain))
+        self.estimate = self.handed_over = self._shift = [0.0] * len(self._joints)
         """d, predicted for the moment when the next command acts; and the sum of `hand_over`."""
-        self._state, self._inputs = np.zeros((5, len(self._gain))), Ring(_ROWS, self.estimate)
-        self._velocity: Array | None = None
+        self._inputs = deque([self._shift] * _ROWS, _ROWS)
+        """Each with the `_shift` of its time added, so that a shift need not edit them all."""
+        for joint in self._joints:
+            joint.put(0.0)
 
     def tune(
         self,
@@ -52,76 +76,74 @@ class Observer:
         """`delay` is from a state to the first measured effect of its command, s. The low-pass
         has its `corner` in rad/s, by default at 2.5 L, and `slope_gain` is κ.
         """
-        on, samples = bandwidth > 0.0, min(delay / period, _ROWS - 3.0)
-        self._acting, self._shares = -2 - int(samples), np.array([samples % 1, 1.0 - samples % 1])
-        before, gain = self._gain, np.minimum(bandwidth * period, 1.0)
-        # A slower observer would follow a quick one's slope for far too long.
-        self._state[_SLOPE] *= np.minimum(gain / (before + 1e-300), 1.0) ** 2
+        samples, release = min(delay / period, _ROWS - 3.0), math.exp(-period / _RELEASE)
+        self._timing = -1 - int(samples), samples % 1, period, min(period / _RECENT, 1.0)
+        gain = np.minimum(bandwidth * period, 1.0)
         corner = 2.5 * bandwidth if corner is None else corner
-        self._gain, smoothing = gain, -np.expm1(-np.where(on, corner * period, 1.0))
-        # Each row gives a state's next value, and the last the estimate, from those of `_state`.
-        smooth, level, slope, mean, impulse = np.eye(5)[:, :, None]
-        smooth = smooth + smoothing * (level + impulse / period - smooth)
-        miss = smooth - level
-        mean = mean + min(period / _RECENT, 1.0) * (level - mean) + 0.0 * gain
-        slope = on * (1.0 - _SLOPE_LEAK * gain) * slope + slope_gain * gain**2 * miss
-        level = np.where(on, 1.0, math.exp(-period / _RELEASE)) * level + gain * miss + slope
-        ahead = level + (samples + 1.0 / smoothing - 1.0) * slope
-        # One matrix for all joints: a product is quicker than a sum along an axis.
-        rows, joints = np.array([smooth, level, slope, mean, ahead]), np.arange(len(gain))
-        step = np.zeros((5, len(gain), 5, len(gain)))
-        step[:, joints, :, joints] = rows.transpose(2, 0, 1)
-        self._step = step.reshape(5 * len(gain), -1)
+        smoothing = -np.expm1(-np.where(bandwidth > 0.0, corner * period, 1.0))
+        rows = np.transpose([gain, smoothing, slope_gain + 0.0 * gain]).tolist()
+        for joint, (own, smooth, sloping) in zip(self._joints, rows):
+            joint.tune(own, smooth, sloping, samples, release)
 
     def interrupt(self) -> None:
         """The next sample does not continue the last."""
-        self._velocity, self._state[_SLOPE] = None, 0.0
+        for joint in self._joints:
+            joint.slope = 0.0
 
     def settle(self) -> None:
         """Fall back on the recent mean. A slower observer would long keep a swing's last value."""
-        self.estimate = self._state[_MEAN].copy()
-        self._state[_LEVELS] = self.estimate
-        self.interrupt()
+        self.estimate = [joint.mean for joint in self._joints]
+        for joint in self._joints:
+            joint.put(joint.mean)
 
-    def pin(self, joints: list[int], estimate: Array) -> None:
-        """Put the estimate of these joints where it is known to belong."""
+    def pin(self, joint: int, estimate: float) -> None:
+        """Put a joint's estimate where it is known to belong."""
+        self._joints[joint].put(estimate)
         self.estimate = self.estimate.copy()
-        self.estimate[joints] = self._state[np.ix_(_LEVELS, joints)] = estimate[joints]
-        self._state[_SLOPE, joints] = 0.0
+        self.estimate[joint] = estimate
 
-    def update(self, velocity: Array, inertia: Array, interval: float, pace: float = 1.0) -> None:
-        """Take the error of xₙ, and the signed inertia as a matrix. `pace` scales the bandwidth."""
-        before, self._velocity = self._velocity, velocity
-        if before is None:
-            return
-        state, acted = self._state, self._shares.dot(self._inputs.pair(self._acting))
-        # The impulse is spread over a period, not the interval, so uneven stamps add no noise.
-        state[_IMPULSE] = inertia.dot(velocity - before) - interval * (acted + state[_LEVEL])
-        self._state = self._step.dot(state.ravel()).reshape(5, -1)
-        if pace < 1.0:
-            state[_IMPULSE] = state[_LEVEL]
-            self._state = state + pace * (self._state - state)
-        self.estimate = self._state[_IMPULSE].copy()
+    def update(self, gained: Floats, interval: float, pace: float) -> None:
+        """Take the momentum that the error has `gained` since the last sample. `pace` scales the
+        bandwidth.
+        """
+        (last, share, period, fading), self.estimate = self._timing, []
+        for joint, impulse, earlier, later, shift in zip(
+            self._joints, gained, self._inputs[last - 1], self._inputs[last], self._shift
+        ):
+            smoothing, slope_gain, slope_kept, level_kept, lead = joint.tuning
+            smooth, level, slope = joint.smooth, joint.level, joint.slope
+            acted = later + share * (earlier - later) - shift
+            # The impulse is spread over a period, not the interval, so uneven stamps add no noise.
+            seen = level + (impulse - interval * (acted + level)) / period
+            smoothed = smoothing * (seen - smooth)
+            miss = smooth + smoothed - level
+            sloped = slope_kept * slope + slope_gain * miss
+            risen = level_kept * level + joint.gain * miss + sloped - level
+            joint.mean += pace * fading * (level - joint.mean)
+            joint.smooth, joint.slope = smooth + pace * smoothed, slope + pace * (sloped - slope)
+            joint.level = level = level + pace * risen
+            self.estimate.append(level + pace * lead * sloped)
 
-    def sent(self, beyond_model: Array) -> None:
+    def sent(self, beyond_model: Floats) -> None:
         """Take the command, after all limits, less the model's part."""
-        self._inputs.append(beyond_model)
+        self._inputs.append(plus(beyond_model, self._shift))
 
-    def let_go(self, effort: Array) -> None:
-        """The command must get this much less, since friction no longer takes it."""
-        handed_over = self.handed_over
-        self.hand_over(effort)
-        self.handed_over = handed_over
-
-    def recent(self, samples: int) -> Array:
+    def recent(self, joint: int, samples: int) -> Array:
         """The last that were `sent`, oldest first."""
-        return self._inputs.rows[-samples:]
+        return np.array([row[joint] for row in self._inputs][-samples:]) - self._shift[joint]
 
-    def hand_over(self, effort: Array) -> None:
+    def hand_over(self, effort: Floats) -> None:
         """The model now supplies this much more, so the command must get as much less from here."""
-        self._state[_LEVELS] += effort
-        self.estimate, self.handed_over = self.estimate + effort, self.handed_over + effort
-        self._inputs.rows[:] -= effort
+        self.let_go(effort)
+        self.handed_over = plus(self.handed_over, effort)
+
+    def let_go(self, effort: Floats) -> None:
+        """The command must get this much less, since friction no longer takes it."""
+        for joint, more in zip(self._joints, effort):
+            joint.smooth += more
+            joint.level += more
+            joint.mean += more
+        self.estimate, self._shift = plus(self.estimate, effort), plus(self._shift, effort)
 
 
 def response(back: Response, gains: Gains, delay: float, period: float) -> Response:

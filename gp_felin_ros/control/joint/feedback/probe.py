@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.floats import Floats
 from gp_felin_ros.control.joint.feedback.identification import Spectrum
 from gp_felin_ros.control.joint.feedback.loop_model import Response
 from gp_felin_ros.control.joint.feedback.ring import Ring
@@ -52,7 +53,9 @@ class Probe:
         """About the most that the tones add to each joint's command. Their crests seldom meet."""
         rows = min(math.ceil(1.5 * self._span / period), 8192)
         self._times, self._signals = Ring(rows, -np.inf), Ring(rows, np.zeros((4, joints)))
-        self.sounding, self._heard_by = False, np.zeros(joints, bool)
+        self.sounding, self._heard_by = False, [False] * joints
+        self._heard_from = [math.inf] * joints
+        """The speed from which each joint gets its tones."""
         self._left = np.zeros(0, int)
         """The joints whose turn in the last block is still to come."""
         self._blocks = np.zeros((joints, MOST_BLOCKS, 3, len(order)), complex)
@@ -77,20 +80,22 @@ class Probe:
         most = share * limit * math.sqrt(2.0 / len(self.tones))
         self._amplitudes = np.minimum(amplitudes, most[:, None]) * listening[:, None]
         self.peak = 0.6 * self._amplitudes.sum(axis=1)
+        self._heard_from = np.where(self.peak > 0.0, SLIDING, math.inf).tolist()
 
-    def sound(self, t: float, speed: Array) -> Array | float:
-        """The tones, for the joints whose reference has enough `speed`."""
-        self._heard_by = (np.abs(speed) > SLIDING) & (self.peak > 0.0)
-        self.sounding = True in self._heard_by.tolist()
+    def sound(self, t: float, speed: Floats) -> Floats | None:
+        """The tones, for the joints whose reference has enough `speed`. None if there is none."""
+        self._heard_by = [abs(v) > least for v, least in zip(speed, self._heard_from)]
+        self.sounding = True in self._heard_by
         if not self.sounding:
             self._clean_since, self._level = t, 0.0
-            return 0.0
+            return None
         # A tone that began at once would leave the joint with a speed.
         self._level += self._fade * (self._amplitudes - self._level)
-        self._level *= self._heard_by[:, None]
-        return np.add.reduce(self._level * np.sin(self._frequencies * t + self._phases), 1)
+        if False in self._heard_by:
+            self._level *= np.array(self._heard_by)[:, None]
+        return np.add.reduce(self._level * np.sin(self._frequencies * t + self._phases), 1).tolist()
 
-    def record(self, t: float, impulse: Array, effort: Array, speed: Array) -> None:
+    def record(self, t: float, impulse: Floats, effort: Floats, speed: Floats) -> None:
         """`impulse` is the momentum gained since the last sample, and `effort` is sent now."""
         self._times.append(t)
         self._signals.append((impulse, effort, self._heard_by, speed))
@@ -110,10 +115,8 @@ class Probe:
             return []
         times = self._times.rows
         start = max(int(times.searchsorted(t - self._span)), 1)
-        times, (impulse, effort, tone, moved) = (
-            times[start:],
-            self._signals.rows[start:].swapaxes(0, 1),
-        )
+        times = times[start:]
+        impulse, effort, tone, moved = self._signals.rows[start:].swapaxes(0, 1)
         # A joint that stood, or turned round, was in the grip of its friction.
         slid = np.abs(moved.sum(axis=0)) > 0.5 * SLIDING * len(times)
         heard = np.flatnonzero(tone.all(axis=0) & slid & (self.counts < MOST_BLOCKS))
@@ -127,8 +130,13 @@ class Probe:
         signals = np.array([impulse[1:, heard], effort[:-1, heard] * steps[:, None]])
         tapered = trends.T * taper
         signals -= trends @ np.linalg.solve(tapered @ trends, tapered) @ signals
-        angles = self._frequencies[heard, None] * times[:-1, None] + self._phases
-        block = (signals * taper[:, None]).transpose(2, 0, 1) @ np.exp(-1j * angles)
+        # From the block's start the angles are small enough for single precision, whose sines
+        # take a tenth of the time.
+        frequencies = self._frequencies[heard, None]
+        signals = (signals * taper[:, None]).transpose(2, 0, 1)
+        angles = (frequencies * (times[:-1, None] - times[0])).astype(np.float32)
+        block = signals @ np.cos(angles) - 1j * (signals @ np.sin(angles))
+        block *= np.exp(-1j * (frequencies * times[0] + self._phases))
         block[:, 0] /= sensor[heard]
         self._blocks[heard, self.counts[heard]] = np.hstack([block, self._amplitudes[heard, None]])
         self.counts[heard] += 1

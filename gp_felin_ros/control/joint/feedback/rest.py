@@ -8,6 +8,7 @@ next move begins.
 import numpy as np
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.floats import Floats
 from gp_felin_ros.control.joint.feedback.probe import SLIDING
 
 _NEAREST = 0.6  # of the least move that a joint can make: a half, and a little to spare
@@ -19,7 +20,7 @@ _AVERAGED = 6  # reviews over which the load of a sliding joint is averaged
 
 
 class Rest:
-    """Each sample: `released` and `arrived`. Every few samples: `review` and `bear`."""
+    """Each sample: `released` and `left`. Every few samples: `review` and `bear`."""
 
     def __init__(self, joints: int) -> None:
         self._zeros = np.zeros(joints)
@@ -34,16 +35,19 @@ class Rest:
         """What the observer would hold if there were no static friction."""
         self.resting = [False] * len(self._zeros)
 
-    def arrived(self, error: Array) -> Array | None:
-        """The position errors of the resting joints that can come no nearer; 0 for the others."""
+    def left(self, error: Floats) -> Floats:
+        """The position errors to act on: none for a resting joint that can come no nearer."""
         if True not in self.resting:
-            return None
-        rows = zip(error.tolist(), self._band.tolist(), self.resting)
-        return np.array([each * (resting and abs(each) <= band) for each, band, resting in rows])
+            return error
+        bands: Floats = self._band.tolist()
+        return [
+            0.0 if resting and -band <= each <= band else each
+            for each, band, resting in zip(error, bands, self.resting)
+        ]
 
-    def released(self, speed: Array) -> Array | None:
+    def released(self, speed: Floats) -> Array | None:
         """Take the reference's speed. Says which joints begin a move now, if any does."""
-        resting = [not each for each in speed.tolist()]
+        resting = [not each for each in speed]
         if resting == self.resting:
             return None
         leaving, self.resting = np.greater(self.resting, resting), resting
@@ -74,10 +78,8 @@ class Rest:
         # One that creeps while it is left alone is not held by friction.
         alone = (self._reviews >= _STUCK) & (np.abs(self._anchor) <= self._band)
         kept = still | ~(alone & self.resting)
-        self._anchor, self._reviews = (
-            np.where(still, self._anchor, error),
-            (self._reviews + 1) * still,
-        )
+        self._anchor = np.where(still, self._anchor, error)
+        self._reviews = (self._reviews + 1) * still
         stuck = self._reviews >= _STUCK
         jumped = stuck & (error * self._stuck_at < 0.0) & (np.abs(self._stuck_at) > self._band)
         jump = np.minimum(np.abs(error - self._stuck_at), _GROWTH * self._band)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.floats import Columns, Floats, plus, plus_times
 from gp_felin_ros.control.joint.feedback.windows import PARTS, Window
 
 SAVED = ("position_scatter", "velocity_scatter", "differenced", "velocity_lag", "window_noise")
@@ -135,19 +136,17 @@ class VelocityFusion:
 
     def interrupt(self) -> None:
         """The next sample does not continue the last."""
-        self._last: list[tuple[float, float, float]] = []
+        self._last: Columns = []
 
-    def update(self, error: Array, desired: Array, interval: float) -> Array:
+    def update(self, error: Columns, accelerations: Floats, interval: float) -> Floats:
         """The velocity's error, corrected. It is held against a reference that lags as it does."""
-        # Plain floats: this runs at every sample, and numpy's overhead exceeds the work.
-        rows = zip(error.tolist(), desired.tolist(), self._shares, self._lags)
-        last, self._last, fused = self._last, [], []
-        for joint, ((position, velocity), (_, _, acceleration), share, lag) in enumerate(rows):
-            velocity, correction = velocity + lag * acceleration, 0.0
-            if last:
-                before, earlier, correction = last[joint]
-                miss = (position - before) / interval - 0.5 * (velocity + earlier)
-                correction += share * (miss - correction)
-            self._last.append((position, velocity, correction))
-            fused.append(velocity + correction)
-        return np.array(fused)
+        positions, velocities = error[0], plus_times(error[1], self._lags, accelerations)
+        corrections = [0.0] * len(positions)
+        if self._last:
+            before, earlier, corrected = self._last
+            for joint, share in enumerate(self._shares):
+                slope = (positions[joint] - before[joint]) / interval
+                miss = slope - 0.5 * (velocities[joint] + earlier[joint])
+                corrections[joint] = corrected[joint] + share * (miss - corrected[joint])
+        self._last = [positions, velocities, corrections]
+        return plus(velocities, corrections)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.floats import Floats
 from gp_felin_ros.control.joint.feedback.sensors import Sensors
 from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.control.step import Tuning
@@ -34,14 +35,13 @@ class Slew:
         furthest = room / tuning.kp + 3.0 * sensors.position_noise
         self._linear = np.array([furthest, room / tuning.kd + 3.0 * sensors.fused_noise]).T.tolist()
 
-    def share(self, error: Array, slip: Array, interval: float) -> float:
+    def share(self, error: Floats, slip: Floats, interval: float) -> float:
         """One for all joints, so that they stay decoupled."""
-        share = min(self.pace + interval / _RECOVERY, 1.0)
-        rows = zip(error.tolist(), slip.tolist(), self._linear)
-        for position, speed, (furthest, fastest) in rows:
-            if abs(position) > furthest:
+        share = 1.0 if self.pace == 1.0 else min(self.pace + interval / _RECOVERY, 1.0)
+        for position, speed, (furthest, fastest) in zip(error, slip, self._linear):
+            if position > furthest or -position > furthest:
                 share = min(share, (furthest / abs(position)) ** (1.0 / 3.0))
-            if abs(speed) > fastest:
+            if speed > fastest or -speed > fastest:
                 share = min(share, math.sqrt(fastest / abs(speed)))
         self.pace = share
         return share

@@ -149,9 +149,8 @@ class Tuner:
     ) -> Iterator[None]:
         settings, estimator, groups = self._settings, self.estimator, self._groups.copy()
         for joint in joints:
-            if estimator.fit(joint):
+            if (yield from estimator.fit(joint)):
                 self._ceiling[joint] = max(self._ceiling[joint], self._retry[joint])
-                yield
             model = estimator.models[joint]
             if not model:
                 delay = settings.command_delay * period

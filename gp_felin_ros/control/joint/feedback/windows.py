@@ -7,6 +7,7 @@ import numpy as np
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.derivative import Measurement, slope_density, white_noise
+from gp_felin_ros.control.floats import Columns, Floats
 from gp_felin_ros.control.joint.feedback.ring import Ring
 
 _ROWS = 2048  # samples kept, of which a window may take half
@@ -85,34 +86,32 @@ class History:
         """Of a window, s."""
         self.delay = 0.0
         """From a state to the first effect of its command on a measured state, s."""
-        self._times, self._states = Ring(_ROWS, -np.inf), Ring(_ROWS, np.zeros(shape))
+        self._times, self._states = Ring(_ROWS, -np.inf), Ring(_ROWS, np.zeros(shape).T)
         self._commands, self._sensed = Ring(_ROWS, idle_command), Ring(_ROWS, idle_command)
-        self._planned = Ring(_ROWS, np.zeros((shape[0], shape[1] + 1)))
+        self._planned = Ring(_ROWS, np.zeros((shape[1] + 1, shape[0])))
+        self._zeros = [0.0] * shape[0]
         self._unbroken = self._with_sensor = 0
 
     def reset(self) -> None:
         """The next sample does not continue the last."""
         self._unbroken = 0
 
-    def record(self, t: float, x: Array, sensed: Array | None) -> None:
-        """Take the state at `t`, which must be later than the last, and a sensor's ẋₙ if any."""
+    def record(self, t: float, x: Columns, desired: Columns, sensed: Array | None) -> None:
+        """Take the state and the reference at `t`, later than the last, and any sensor's ẋₙ."""
         self._times.append(t)
         self._states.append(x)
-        self._commands.append(0.0)
+        self._planned.append(desired)
+        self._commands.append(self._zeros)
         self._unbroken += 1
         self._with_sensor = 0 if sensed is None else self._with_sensor + 1
         if sensed is not None:
             self._sensed.append(sensed)
 
-    def plan(self, desired: Array) -> None:
-        """Take the reference at the last state."""
-        self._planned.append(desired)
-
     def planned(self, samples: int) -> Array:
         """The reference's latest ẋₙ, shape (samples, joints)."""
-        return self._planned.rows[-samples:, :, -1]
+        return self._planned.rows[-samples:, -1]
 
-    def sent(self, command: Array) -> None:
+    def sent(self, command: Floats) -> None:
         """Take the command that answers the last state, after all limits."""
         self._commands.replace_last(command)
 
@@ -130,10 +129,10 @@ class History:
             return None
         sent = slice(max(oldest - 1, 0), -1)
         commands = times[sent] + self.delay, self._commands.rows[sent]
-        planned = self._planned.rows[start:]
-        window = cut(
-            times[start:], self._states.rows[start:], planned[:, :, -1], *commands, planned
+        states, planned = (
+            ring.rows[start:].swapaxes(1, 2).copy() for ring in (self._states, self._planned)
         )
+        window = cut(times[start:], states, planned[:, :, -1], *commands, planned)
         if _ROWS - start > self._with_sensor:
             return window
         steps, density = slope_density(times[start:])

@@ -4,9 +4,12 @@ Efforts are divided by the stated inertia, so everything is an acceleration. Sav
 the features and their order, but not on the spreads.
 """
 
+from itertools import chain
+
 import numpy as np
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.floats import Columns, Floats
 from gp_felin_ros.control.joint.model.friction import SLIP_SPEEDS, add_friction
 from gp_felin_ros.control.settings import ControllerSettings
 
@@ -16,7 +19,6 @@ COULOMB = 2
 FORCE, FORCE_RATE, BIAS, SPRING, DAMPING = range(5)
 """The first weights. The outside force and its rate are no part of the joint's dynamics."""
 
-_ONE = np.ones(1)
 _WEAK_MOTOR = 100.0  # gravity may be as strong as for this acceleration, whatever the motor can do
 _MOST_DAMPING, _MOST_FRICTION = 0.25, 0.1  # of the effort limit; the first at a unit of speed
 _MOST_KICK = 10.0  # rad/s² or m/s², that a stated friction may give a joint that does not have it
@@ -41,11 +43,8 @@ class JointFeatures:
     """
 
     def __init__(self, settings: ControllerSettings) -> None:
-        count, order, scale = (
-            len(settings.joints),
-            settings.order,
-            settings.acceleration_scale[:, None],
-        )
+        count, order = len(settings.joints), settings.order
+        scale = settings.acceleration_scale[:, None]
         self._count, self._order, self._slides = count, order, order > 1
         self._spreads: list[Array] = []
         self._weights: Array | None = None
@@ -66,10 +65,8 @@ class JointFeatures:
         self._add(np.tile(np.hypot(0.03 * scale, viscous), order - 1))
         self.inertia = self._add((settings.gain_std or 0.7) * coupling * present).start
 
-        gravity, (rates, spectrum) = (
-            gravity_waves(count, settings.described),
-            _harmonics(settings),
-        )
+        gravity = gravity_waves(count, settings.described)
+        rates, spectrum = _harmonics(settings)
         angles = np.abs(gravity).sum(axis=2)
         pull = unknown if settings.described else np.hypot(unknown, _WEAK_MOTOR)
         pull = (0.3 if count == 1 else 0.1) * pull * (angles > 0) / np.maximum(angles, 1)
@@ -129,10 +126,8 @@ class JointFeatures:
         if self._slides:
             velocity = motion[..., 1]
             steps = np.tanh(motion[..., 1:2] / SLIP_SPEEDS)
-            phi[..., self.dry_friction], phi[..., -3] = (
-                dry_features(steps),
-                velocity * np.abs(velocity),
-            )
+            phi[..., self.dry_friction] = dry_features(steps)
+            phi[..., -3] = velocity * np.abs(velocity)
             self.load(phi, weights, rigid)
         return phi
 
@@ -144,27 +139,38 @@ class JointFeatures:
         phi[..., -2] = np.abs(load) * phi[..., first]
         phi[..., -1] = np.abs(effort) * (phi[..., first] + phi[..., first + COULOMB])
 
-    def mean(self, motion: Array, weights: Array, rigid: Array) -> Array:
+    def mean(self, motion: Columns, weights: Array, rigid: Floats) -> Floats:
         """φᵀw at one `motion`, as a call would give it, but without building φ."""
         if weights is not self._weights:
             self._fold(weights)
-        terms = (np.sin(motion[:, 0].dot(self._angles) + self._shifts), motion.ravel(), _ONE)
-        smooth = self._folded.dot(np.concatenate(terms))
-        if not self._slides:
-            return smooth
-        return np.array(add_friction(smooth.tolist(), rigid.tolist(), motion.tolist(), self._dry))
+        terms, first = self._terms, self._angles.shape[1]
+        terms[first + 1 :] = [*chain(*motion)]
+        np.sin(terms[first : first + self._count + 1].dot(self._shifted), terms[:first])
+        smooth = self._folded.dot(terms).tolist()
+        return add_friction(smooth, rigid, motion[1], self._dry) if self._slides else smooth
 
     def _fold(self, weights: Array) -> None:
-        """Make one wave of each sine and cosine, and one matrix of all that is smooth."""
+        """Make one wave of each sine and cosine, and one matrix of all that is smooth.
+
+        That matrix takes `_terms`: the waves, a one, and the motion's columns.
+        """
         count, smooth, joints = self._count, self.stationary.stop, np.arange(self._count)
         sines, cosines = (weights[:, self._first_wave + k : smooth : 2] for k in (0, 1))
-        self._weights, self._shifts = weights, np.arctan2(cosines, sines).ravel()
+        self._weights = weights
+        self._shifted = np.vstack([np.arctan2(cosines, sines).ravel(), self._angles])
         amplitudes = np.zeros((count, *sines.shape))
         amplitudes[joints, joints] = np.hypot(sines, cosines)
-        linear = np.zeros((count, count * (self._order + 1)))
-        np.add.at(linear, (joints[:, None], self._cells), weights[:, SPRING : self._first_wave])
-        self._folded = np.hstack([amplitudes.reshape(count, -1), linear, weights[:, [BIAS]]])
-        self._dry = np.hstack([weights[:, [DAMPING]], weights[:, smooth:]]).tolist()
+        linear = np.zeros((count, self._order + 1, count))
+        of_joint, derivative = np.divmod(self._cells, self._order + 1)
+        cells = joints[:, None], derivative, of_joint
+        np.add.at(linear, cells, weights[:, SPRING : self._first_wave])
+        parts = amplitudes.reshape(count, -1), weights[:, [BIAS]], linear.reshape(count, -1)
+        self._folded = np.hstack(parts)
+        self._terms = np.ones(self._folded.shape[1])
+        dry = np.hstack([weights[:, [DAMPING]], weights[:, smooth:]])
+        if self._slides:  # to weights of each tanh alone
+            dry[:, 1] -= dry[:, 2 : 1 + len(SLIP_SPEEDS)].sum(axis=1)
+        self._dry = dry.tolist()
 
     def _add(self, spread: Array) -> slice:
         start = sum(each.shape[1] for each in self._spreads)
@@ -197,9 +203,9 @@ def gravity_waves(count: int, has_urdf: bool) -> Array:
     patterns = [(0, _CHAINS[0])] if has_urdf else [(s, c) for c in _CHAINS for s in range(-2, 2)]
     waves = np.zeros((count, len(patterns), count))
     for joint in range(count):
-        for index, (start, chain) in enumerate(patterns):
-            if 0 <= joint + start <= count - len(chain):
-                waves[joint, index, joint + start : joint + start + len(chain)] = chain
+        for index, (start, signs) in enumerate(patterns):
+            if 0 <= joint + start <= count - len(signs):
+                waves[joint, index, joint + start : joint + start + len(signs)] = signs
     return waves[:, waves.any(axis=(0, 2))]
 
 

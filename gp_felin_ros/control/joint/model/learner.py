@@ -10,6 +10,7 @@ import numpy as np
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.derivative import Measurement
 from gp_felin_ros.control.event import Event
+from gp_felin_ros.control.floats import Floats
 from gp_felin_ros.control.joint.feedback.loop import ObserverLoop
 from gp_felin_ros.control.joint.feedback.stages import EXAMPLE, JUDGE, STORE
 from gp_felin_ros.control.joint.feedback.windows import Window
@@ -17,10 +18,9 @@ from gp_felin_ros.control.joint.model.changes import Changes
 from gp_felin_ros.control.joint.model.process import Example, JointModel, JointProcess
 from gp_felin_ros.control.joint.model.sliding import sliding
 from gp_felin_ros.control.settings import ControllerSettings
-from gp_felin_ros.control.solution import SampleContext
 from gp_felin_ros.control.triggers import SURPRISE, Schedule, outgrown
 from gp_felin_ros.gp.bounds import beta_of
-from gp_felin_ros.gp.weights import Forecast
+from gp_felin_ros.gp.weights import Update
 
 _WORTHWHILE = 3.0  # σ over the noise, below which a point would gain little
 _DOUBTFUL = 3.0  # a residual of this many standard deviations earns a point
@@ -50,16 +50,16 @@ class JointLearner:
         self._example: Example | None = None
         self._judging: Iterator[None] = iter(())
         self._store_due = False
-        self._verdict: tuple[str, Forecast, bool] | None = None
-        """Why the example is to be stored, what was expected of it, and whether it surprised."""
+        self._verdict: tuple[str, Update, bool] | None = None
+        """Why the example is to be stored, what that will do, and whether it surprised."""
         self._noise = self._changes.misfit**2
         self._shaken = self._recent_std = np.zeros(len(self._noise))
         self.r_bound: Array = self._shaken + self.settings.r_min
         self.r_floor = self.r_bound
         """The `noisy` trigger treats a smaller |r| as this."""
-        self.configure(self.settings, None)
+        self.configure(self.settings)
 
-    def configure(self, settings: ControllerSettings, moment: SampleContext | None) -> None:
+    def configure(self, settings: ControllerSettings) -> None:
         """Take new settings; a lower budget applies at once."""
         self.settings = settings
         self.gp.keep(1 if settings.forgetting == "keep_newest" else settings.budget)
@@ -68,33 +68,34 @@ class JointLearner:
             evidence = self._information, len(self.gp), settings.rkhs_norm, settings.delta
             self.beta = beta_of(settings.beta_rule, *evidence)
 
-    def update(self, moment: SampleContext) -> bool:
+    def update(self, elapsed: float, r: Floats) -> bool:
         """Do this sample's share of judging the loop's window. True if the process took it."""
         due, window = self._loop.stages.due, self._loop.window
-        if not (window and (due or self._example)):
+        if not window:  # it has been discarded, and with it whatever was cut from it
+            self._example = None
             return False
         if EXAMPLE in due:
-            self._prepare(moment, window)
+            self._prepare(elapsed, window)
         if not self._example:
             return False
         if JUDGE in due:
-            self._judging = self._judge(moment, window, self._example)
+            self._judging = self._judge(elapsed, np.array(r), window, self._example)
         self._store_due |= STORE in due
-        # A surprise takes a large process several samples, and the point waits for that.
+        # A large process takes several samples, and the point waits for that.
         if not (next(self._judging, True) and self._store_due):
             return False
         self._store_due = False
         if not (self._example and self._verdict and self.settings.learning):
             return False
-        (cause, forecast, surprised), gp = self._verdict, self.gp
-        self._store(cause, window.measurement, self._example, forecast)
+        (cause, update, surprised), gp = self._verdict, self.gp
+        self._store(cause, window.measurement, self._example, update)
         if surprised:  # the last commands did rest on a wrong model
-            gp.std = np.sqrt(forecast.variance)
+            gp.std = np.sqrt(update.forecast.variance)
         return True
 
-    def _prepare(self, moment: SampleContext, window: Window) -> None:
+    def _prepare(self, elapsed: float, window: Window) -> None:
         loop, settings = self._loop, self.settings
-        self._passed, self._seen_at = min(moment.elapsed - self._seen_at, 0.2), moment.elapsed
+        self._passed, self._seen_at = min(elapsed - self._seen_at, 0.2), elapsed
         if settings.learning and settings.residual_trigger:
             lasting = np.where(loop.bandwidth > 0.0, _LASTING, _LASTING_IF_SOFT)
             self._changes.age(self.gp, self._passed, lasting)
@@ -102,7 +103,7 @@ class JointLearner:
         self._example = self._model.example(self.gp, measured, loop.sensors.lag)
         self._verdict, self._judging, self._store_due = None, iter(()), False
 
-    def _judge(self, moment: SampleContext, window: Window, example: Example) -> Iterator[None]:
+    def _judge(self, elapsed: float, r: Array, window: Window, example: Example) -> Iterator[None]:
         settings, gp, changes = self.settings, self.gp, self._changes
         follows = settings.learning and settings.residual_trigger
         steady, self._noise = self._noise_of(window, self._passed)
@@ -112,28 +113,31 @@ class JointLearner:
         scores = np.abs(residual) / np.sqrt(expected)
         if surprised := bool(follows and scores.max() > SURPRISE):
             self._checkpoint()
-            if gp.parts > 1:
-                yield
+            yield from gp.pause()
             excess = (scores > SURPRISE) * (residual**2 - expected)
             yield from changes.surprise(gp, example, excess, residual**2 + expected)
+            yield from gp.pause()
             forecast = gp.forecast(example.features)
         std = np.sqrt(forecast.variance)
         self._bound(np.sqrt(forecast.variance + steady), self._passed)
-        cause = self._cause(moment, residual, std, bool(follows and scores.max() > _DOUBTFUL))
+        cause = self._cause(elapsed, r, residual, std, bool(follows and scores.max() > _DOUBTFUL))
         if cause and settings.learning:
-            if gp.parts > 1:  # else the copy would come on top of the point
-                yield
-                self._checkpoint()
-                yield
-            self._verdict = cause, forecast, surprised
+            yield from gp.pause()
+            self._checkpoint()
+            yield from gp.pause()
+            update = gp.update_for(forecast, example.target, self._noise)
+            yield from gp.pause()
+            self._verdict = cause, update, surprised
         else:
             gp.std, self._example = std, None
 
-    def take(self, cause: str, measurement: Measurement, moment: SampleContext) -> Event:
+    def take(self, cause: str, measurement: Measurement, elapsed: float) -> Event:
         """Store a point now."""
-        self._seen_at = moment.elapsed
+        self._seen_at = elapsed
         example = self._model.example(self.gp, measurement, self._loop.sensors.lag)
-        return self._store(cause, measurement, example, self.gp.forecast(example.features))
+        update = self.gp.update_for(self.gp.forecast(example.features), example.target, self._noise)
+        self._checkpoint()
+        return self._store(cause, measurement, example, update)
 
     def undo(self, since: float) -> bool:
         """Unlearn what came since that time, and at most a quarter second before. True if any."""
@@ -143,20 +147,19 @@ class JointLearner:
         if restored:
             _, self.gp, self._changes = restored
             self._example = None
-            self.configure(self.settings, None)
+            self.configure(self.settings)
         return restored is not None
 
     def _checkpoint(self) -> None:
         if not self._checkpoints or self._seen_at > self._checkpoints[-1][0] + _CHECKPOINT:
             self._checkpoints.append((self._seen_at, self.gp.copy(), copy.copy(self._changes)))
         if len(self._checkpoints) > _MOST_CHECKPOINTS:
-            del self._checkpoints[
-                int(self._checkpoints[0][0] > self.suspect_since - 2 * _CHECKPOINT)
-            ]
+            needed = self._checkpoints[0][0] > self.suspect_since - 2 * _CHECKPOINT
+            del self._checkpoints[int(needed)]
 
-    def _cause(self, moment: SampleContext, residual: Array, std: Array, doubtful: bool) -> str:
+    def _cause(self, elapsed: float, r: Array, residual: Array, std: Array, doubtful: bool) -> str:
         """The trigger that fires, if any."""
-        settings, elapsed = self.settings, moment.elapsed
+        settings = self.settings
         band = self.beta * np.sqrt(self._noise)
         least = band / settings.k_c * (settings.trigger == "noisy")
         self.r_floor = floor = np.maximum(_WORTHWHILE * least, settings.r_min)
@@ -166,10 +169,10 @@ class JointLearner:
             self._periodic.served(elapsed, settings.trigger_period)
             return "periodic"
         if settings.trigger == "error":
-            return "error" * outgrown(settings, np.abs(residual), moment.r, band)
+            return "error" * outgrown(settings, np.abs(residual), r, band)
         if settings.trigger not in ("uncertainty", "noisy"):
             return ""
-        r = np.maximum(np.abs(moment.r), floor)
+        r = np.maximum(np.abs(r), floor)
         unsure = outgrown(settings, self.beta * std, r, None)
         return "residual" if doubtful else "uncertainty" * unsure
 
@@ -199,17 +202,14 @@ class JointLearner:
         noise = scatter[:, -1] ** 2 + ((loop.law.lambda_ * scatter[:, :-1]) ** 2).sum(axis=1)
         self.r_bound = np.maximum(self.beta * np.sqrt(left**2 + noise), settings.r_min)
 
-    def _store(
-        self, cause: str, measured: Measurement, example: Example, forecast: Forecast
-    ) -> Event:
-        self._checkpoint()
-        gp, held, self._example = self.gp, len(self.gp), None
-        gp.std = np.sqrt(gp.condition(forecast, example.target, self._noise))
+    def _store(self, cause: str, measured: Measurement, example: Example, update: Update) -> Event:
+        gp, held, forecast, self._example = self.gp, len(self.gp), update.forecast, None
+        gp.std = np.sqrt(gp.apply(update))
         gp.hold(example, np.sqrt(self._noise))
         self._changes.learned(gp.mean(example.features) - forecast.mean)
         self._information += 0.5 * float(np.log1p(forecast.variance / self._noise).sum())
         self.events += 1
-        self.configure(self.settings, None)
+        self.configure(self.settings)
         point = example.motion[:, :-1], measured.command, measured.derivative
         self.last_event = Event(cause, *point, held + 1 - len(gp), True)
         return self.last_event

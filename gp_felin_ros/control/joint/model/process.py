@@ -16,14 +16,17 @@ import numpy as np
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.derivative import Measurement
+from gp_felin_ros.control.floats import Columns, Floats, columns_of, plus, plus_times, times
 from gp_felin_ros.control.joint.model.features import BIAS, FORCE, JointFeatures
 from gp_felin_ros.control.joint.model.kernel import JointKernel, motion_at
-from gp_felin_ros.control.law import Tracking
+from gp_felin_ros.control.law import Aim, Tracking
 from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.control.solution import Solution
 from gp_felin_ros.errors import InputError
 from gp_felin_ros.gp.posterior import Prediction
 from gp_felin_ros.gp.weights import Features, WeightPosterior
+
+_NOTHING = (None, None, None)
 
 
 class Example(NamedTuple):
@@ -104,9 +107,11 @@ class JointModel:
         self.prior_gain, self.acceleration_scale = settings.prior_gain, settings.acceleration_scale
         self.order, self._inertia = settings.order, settings.inertia
         self._signed_inertia = 1.0 / self.prior_gain
-        self._sign = np.sign(self.prior_gain)
-        self._asked: tuple[object, ...] = (None,)
-        """The last question; and the weights, so that their ids stay their own."""
+        gain = self.prior_gain
+        self._opposed, self._inertias = (-gain).tolist(), self._signed_inertia.tolist()
+        self._signs, self._lightness = np.sign(gain).tolist(), np.abs(gain).tolist()
+        self._asked: tuple[object, ...] = _NOTHING
+        """The last reference that `learned` was asked at, and the weights that it had."""
         self._no_body = np.zeros((len(settings.joints), 0))
         self.body = None
         if settings.described:
@@ -124,35 +129,46 @@ class JointModel:
         gp.own, gp.model = self.features.centre, self
         return gp
 
-    def solve(self, gp: JointProcess, tracking: Tracking) -> Solution:
-        # Asked on the reference, the model is pure feed-forward: whatever it has learned, it feeds
-        # back no noise and cannot destabilise the loop.
-        nominal, asked = tracking.nu, (tracking.desired.tobytes(), id(gp.own), id(gp.shared))
-        if asked != self._asked[0]:  # at rest it is the same question, sample after sample
-            missed = self._missed(gp, tracking.desired)
-            self._asked, self._answer = (
-                (asked, gp.own, gp.shared),
-                (missed, missed * self._signed_inertia),
-            )
-        missed, learned = self._answer
+    def nominal(self, aim: Aim, nu: Floats) -> Floats:
+        """The nominal model's effort for ν, in the state expected in the middle of the hold."""
         if not self.body:
-            effort, f_hat = nominal * self._signed_inertia, -missed
-        else:
-            effort = self.body.effort(tracking.state, nominal)
-            effort, f_hat = effort * self._sign, nominal - effort / self._inertia - missed
-        return Solution(effort, learned, f_hat, self.prior_gain, gp.std, tracking.state)
+            return times(nu, self._inertias)
+        return times(self.body.nominal([*map(plus, aim.ahead, aim.error), nu]), self._signs)
+
+    def learned(self, gp: JointProcess, desired: Columns) -> Floats:
+        """The effort beyond that. Asked on the reference, the model is pure feed-forward: whatever
+        it has learned, it feeds back no noise and cannot destabilise the loop.
+        """
+        asked, own, shared = self._asked
+        if desired != asked or gp.own is not own or gp.shared is not shared:  # else it rests
+            self._asked = desired, gp.own, gp.shared
+            self._answer = self._missed(gp, desired)
+        return self._answer
+
+    def f_hat(self, nu: Floats, effort: Floats) -> Floats:
+        """`effort` is all that the model asks for ν."""
+        return plus_times(nu, self._opposed, effort)
+
+    def solve(self, gp: JointProcess, tracking: Tracking) -> Solution:
+        """Those three as arrays, which is how the paper's models answer."""
+        nu, desired = tracking.nu.tolist(), columns_of(tracking.desired)
+        nominal = self.nominal(Aim([], desired, desired, columns_of(tracking.error)), nu)
+        learned = self.learned(gp, desired)
+        efforts = np.array([nominal, learned, self.f_hat(nu, plus(nominal, learned))])
+        return Solution(efforts[0], efforts[1], efforts[2], self.prior_gain, gp.std, tracking.state)
 
     def place(self, positions: Mapping[str, float]) -> None:
         """Say where the description's unlisted joints are."""
         if self.body:
             self.body.place(positions)
-            self._asked = (None,)
+            self._asked = _NOTHING
 
-    def _missed(self, gp: JointProcess, desired: Array) -> Array:
+    def _missed(self, gp: JointProcess, desired: Columns) -> Floats:
         if not self.body:
-            return self.features.mean(desired, gp.own, desired[:, -1])
-        own, correction = self.body.efforts(desired, gp.shared) / self._inertia
-        return self.features.mean(desired, gp.own, own + correction) + correction
+            return times(self.features.mean(desired, gp.own, desired[-1]), self._inertias)
+        own, added = self.body.efforts(desired, gp.shared)
+        mean = self.features.mean(desired, gp.own, times(plus(own, added), self._lightness))
+        return plus_times(times(added, self._signs), mean, self._inertias)
 
     def statics(self, gp: JointProcess, position: Array, velocity: Array) -> Statics:
         """For order 2."""
@@ -175,9 +191,6 @@ class JointModel:
         features, nominal = self.at(gp, motion)
         mean, variance, *_ = gp.forecast(features)
         return (nominal + mean) * self._signed_inertia, np.sqrt(variance) * self._inertia
-
-    def mass_matrix(self, solution: Solution) -> Array:
-        return self.nominal_inertia(solution.point[:, 0])
 
     def nominal_inertia(self, position: Array) -> Array:
         """The mass matrix, signed as the efforts are."""
@@ -208,9 +221,8 @@ class JointModel:
     def at(self, gp: JointProcess, motion: Array) -> tuple[Features, Array]:
         """The features at `motion`, and the nominal effort over the inertia."""
         shared, nominal = self.rigid(motion)
-        return Features(
-            self.features(motion, gp.own, nominal + shared.dot(gp.shared)), shared
-        ), nominal
+        own = self.features(motion, gp.own, nominal + shared.dot(gp.shared))
+        return Features(own, shared), nominal
 
     def example(self, gp: JointProcess, measured: Measurement, lag: Array | float = 0.0) -> Example:
         """What a measurement says, if its velocity trails its position by `lag` seconds."""

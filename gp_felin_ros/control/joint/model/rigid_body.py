@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.floats import Columns, Floats, array_of, columns_of, plus_times
 from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.description import Description
 from gp_felin_ros.description.tree import STANDARD_GRAVITY
@@ -116,7 +117,7 @@ class RigidBody:
         if settings.rotor_inertia is not None:
             self.rotors = settings.rotor_inertia
 
-        self._motion = np.zeros((len(settings.joints), 3))
+        self._rotors = self.rotors.tolist()
         self._corrections: Array | None = None
         model, listed = links.model, sorted(links.ids)
         bodies = list(model.inertias)[1:]
@@ -144,19 +145,21 @@ class RigidBody:
 
     def effort(self, state: Array, acceleration: Array) -> Array:
         """Inverse dynamics at `state`, shape (joints, 2)."""
-        self._motion[:, :2], self._motion[:, 2] = state, acceleration
-        return self.links.effort(self._motion) + self.rotors * acceleration
+        return np.array(self.nominal([*columns_of(state), acceleration.tolist()]))
 
-    def efforts(self, motion: Array, corrections: Array) -> Array:
-        """The URDF's own effort, and what `corrections` to its parameters add: (2, joints)."""
+    def nominal(self, motion: Columns) -> Floats:
+        """As `effort`."""
+        return plus_times(self.links.effort(array_of(motion)).tolist(), self._rotors, motion[2])
+
+    def efforts(self, motion: Columns, corrections: Array) -> tuple[Floats, Floats]:
+        """The URDF's own effort, and what `corrections` to its parameters add."""
         if corrections is not self._corrections:
             self._corrections, self._both = corrections, np.zeros((2, len(self._parameters)))
             self._both[0], self._both[1, self._columns] = self._parameters, corrections
-        efforts = self._weighed.efforts(motion, self._both)
+        own, added = self._weighed.efforts(array_of(motion), self._both).tolist()
         if self._weighed is not self.links:
-            efforts[0] = self.links.effort(motion)
-        efforts[0] += self.rotors * motion[:, 2]
-        return efforts
+            return self.nominal(motion), added
+        return plus_times(own, self._rotors, motion[2]), added
 
     def regressor(self, motion: Array) -> tuple[Array, Array]:
         """The effort for a unit of each parameter, (joints, 10 · joints); and the URDF's own."""

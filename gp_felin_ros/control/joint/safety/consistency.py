@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gp_felin_ros.arrays import Array
+from gp_felin_ros.control.floats import Columns
 from gp_felin_ros.control.joint.safety.reading import Reading
 from gp_felin_ros.control.joint.safety.troubles import Trouble
 from gp_felin_ros.control.settings import ControllerSettings
@@ -59,17 +59,18 @@ class Consistency:
         """The last so many seconds are nothing to learn from."""
         self.mishap_began = min(self.mishap_began, self.now - lasted - _LEAD_IN)
 
-    def read(self, now: float, interval: float, x: Array) -> bool:
+    def read(self, now: float, interval: float, x: Columns) -> bool:
         """Take the state. True if any reading is out of the ordinary, and `readings` says how."""
         self.now, unusual, self.blind = now, False, ""
         interval = min(interval, _LONGEST)
-        if max(self._shown_until):
+        if any(self._shown_until):
             over = [until < now for until in self._shown_until]
             self.troubles = np.where(over, 0.0, self.troubles)
             self._shown_until = [0.0 if gone else t for gone, t in zip(over, self._shown_until)]
-        for joint, (reading, (position, velocity)) in enumerate(zip(self.readings, x.tolist())):
+        positions, velocities = x[0], x[1]
+        for joint, reading in enumerate(self.readings):
             flawed = reading.check.flaw
-            reading.update(position, velocity, interval)
+            reading.update(positions[joint], velocities[joint], interval)
             if reading.jump:
                 self.note(Trouble.JUMP, joint, f"by {reading.jump:.3g}")
             if reading.frozen:

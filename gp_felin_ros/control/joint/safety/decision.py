@@ -7,7 +7,8 @@ import numpy as np
 
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.cycle import Cycle
-from gp_felin_ros.control.law import Tracking, TrackingLaw
+from gp_felin_ros.control.floats import Columns, Floats
+from gp_felin_ros.control.law import Aim, TrackingLaw
 
 
 @dataclass
@@ -23,7 +24,7 @@ class Decision:
     """The velocity has another source from here on."""
     settle: bool = False
     """The observer's estimate has followed a mishap."""
-    shed: Array | None = None
+    shed: Floats | None = None
     """So much of the observer's effort was for a pressing that has ended."""
     thrashing: tuple[int, float] | None = None
     """A joint that swings from bound to bound, and its frequency in rad/s."""
@@ -37,22 +38,22 @@ class Unguarded:
     exempt_error, blind, troubles, steps = 0.0, "", None, np.zeros((1, 1))
     suspect_since, touched_for, waiting = math.inf, math.inf, ()
 
-    def read(self, cycle: Cycle) -> Array:
-        return cycle.state
+    def read(self, cycle: Cycle) -> Columns:
+        return cycle.aim.state
 
-    def govern(self, cycle: Cycle, law: TrackingLaw, x: Array, effort: Array) -> tuple[Array, ...]:
-        return x, cycle.desired, cycle.ahead
+    def govern(self, cycle: Cycle, law: TrackingLaw, state: Columns, effort: Floats) -> Aim:
+        return cycle.aim
 
-    def bound(self, cycle: Cycle, ahead: Array, wanted: Array, modelled: Array) -> Array:
+    def bound(self, cycle: Cycle, aim: Aim, wanted: Floats, modelled: Floats) -> Floats:
         return wanted
 
-    def judge(self, cycle: Cycle, tracking: Tracking, command: Array, error: Array) -> str:
+    def judge(self, cycle: Cycle, aim: Aim, command: Floats) -> str:
         return ""
 
     def halt(self, reference: Array, ease: bool) -> Array:
         return reference
 
-    def unpressed(self, effort: Array) -> Array:
+    def unpressed(self, effort: Floats) -> Floats:
         return effort
 
     def _ignore(self, *told: object) -> None:

@@ -7,12 +7,13 @@ import numpy as np
 from gp_felin_ros.arrays import Array
 from gp_felin_ros.control.cycle import Cycle
 from gp_felin_ros.control.detours import Offset
+from gp_felin_ros.control.floats import Columns, Floats, array_of, columns_of, minus, times
 from gp_felin_ros.control.joint.safety.consistency import Consistency
 from gp_felin_ros.control.joint.safety.contact import FREE, PRESSING, SILENT, Contact
 from gp_felin_ros.control.joint.safety.decision import Decision
 from gp_felin_ros.control.joint.safety.sign import SignCheck
 from gp_felin_ros.control.joint.safety.troubles import Trouble
-from gp_felin_ros.control.law import Tracking, TrackingLaw
+from gp_felin_ros.control.law import Aim, TrackingLaw
 from gp_felin_ros.control.motion_limits import Breach
 from gp_felin_ros.control.settings import ControllerSettings
 
@@ -21,6 +22,7 @@ _GIVING_WAY = 0.15  # s at a bound after which the reference waits, even for a j
 _MOST_PULL = 0.25  # of the effort limit, that the position error may then ask for
 _LATE = 0.6  # rad of phase that unstated delay may take at the loop's crossover
 _MOST_UNDONE = 10.0  # s of learning
+_FIRST_FRICTION = 0.06  # of the effort limit, until the model has a figure
 
 
 class Protection:
@@ -31,16 +33,19 @@ class Protection:
     """
 
     def __init__(self, settings: ControllerSettings) -> None:
-        self.consistency, self._signs = Consistency(settings), np.sign(settings.prior_gain).tolist()
-        self.note, self._limits = self.consistency.note, settings.effort_scale.tolist()
-        self._friction, self._inertia = [0.06 * u for u in self._limits], settings.inertia.tolist()
-        self._zeros = [0.0] * len(self._signs)
+        self.consistency = Consistency(settings)
+        self._signs: Floats = np.sign(settings.prior_gain).tolist()
+        self._limits: Floats = settings.effort_scale.tolist()
+        self._inertia: Floats = settings.inertia.tolist()
+        self._friction = [_FIRST_FRICTION * limit for limit in self._limits]
+        self.note, self._zeros = self.consistency.note, [0.0] * len(self._signs)
         self._beyond = self._zeros.copy()
         self.configure(settings)
         self.restart(True)
 
     def configure(self, settings: ControllerSettings) -> None:
-        self._settings, self._most = settings, settings.most_press.tolist()
+        self._settings = settings
+        self._most: Floats = settings.most_press.tolist()
 
     def restart(self, enabling: bool) -> None:
         if enabling:
@@ -67,7 +72,7 @@ class Protection:
         self.touched_for = math.inf
         """The age of the youngest contact."""
         self._estimated = [bool(reading.check.flaw) for reading in self.consistency.readings]
-        self._error = self._against_plan = np.zeros((len(self._signs), 2))
+        self._error = self._against_plan = [self._zeros, self._zeros]
         self._decision: Decision | None = None
         self._speeds: list[float] = []
 
@@ -99,7 +104,7 @@ class Protection:
 
     @property
     def short(self) -> list[int]:
-        rows = zip(self.contacts, self.consistency.readings, self._against_plan[:, 0].tolist())
+        rows = zip(self.contacts, self.consistency.readings, self._against_plan[0])
         return [
             joint
             for joint, (contact, reading, error) in enumerate(rows)
@@ -112,15 +117,15 @@ class Protection:
         if extra_delay * max(self._settings.bandwidth.tolist()) > _LATE:
             self.consistency.note_late(f"by {1e3 * extra_delay:.0f} ms more than command_delay")
 
-    def read(self, cycle: Cycle) -> Array:
+    def read(self, cycle: Cycle) -> Columns:
         """The state to go by."""
-        consistency, timeout, x = self.consistency, self._settings.state_timeout, cycle.state
+        consistency, timeout, x = self.consistency, self._settings.state_timeout, cycle.aim.state
         was_blind, was_unusual, waited = consistency.blind, self._unusual, cycle.waited
         self._unusual = consistency.read(cycle.elapsed, max(waited, cycle.interval), x)
         if waited > max(cycle.interval, 0.6 * timeout):
             consistency.note_late(f"none for {1e3 * waited:.0f} ms")
         if was_blind or waited > timeout:
-            self._rejoining, self._exempt_until = set(range(len(x))), math.inf
+            self._rejoining, self._exempt_until = set(range(len(self.contacts))), math.inf
             self._speeds = []
         if not (self._unusual or was_unusual):
             return x
@@ -130,20 +135,22 @@ class Protection:
         if estimated != self._estimated:
             self._estimated, asked, self._speeds = estimated, self._asked, []
             asked.interrupt = asked.new_sensor = asked.settle = True
-        return np.column_stack([x[:, 0], [reading.velocity for reading in consistency.readings]])
+        return [x[0], [reading.velocity for reading in consistency.readings]]
 
-    def govern(self, cycle: Cycle, law: TrackingLaw, x: Array, effort: Array) -> tuple[Array, ...]:
-        """The state and the references, now and ahead. `effort` is the feedback's, beside `law`."""
+    def govern(self, cycle: Cycle, law: TrackingLaw, state: Columns, effort: Floats) -> Aim:
+        """What to go by. `effort` is the feedback's, beside `law`."""
         offset, now, readings = self._offset, cycle.elapsed, self.consistency.readings
         if self._eventful or now < offset.end:
             self._asked.doubtful = True
         elif not (self._unusual or self._rejoining):
             self.exempt_error = 0.0
-            return x, cycle.desired, cycle.ahead
+            plan = cycle.aim
+            return plan if state is plan.state else law.aim(state, plan.desired, plan.ahead)
+        x = array_of(state)
         error, given = law.error(x, cycle.desired), offset(now)
-        if any(relieved := [each.relieved for each in self.contacts]):
-            self._asked.shed = shed = relieved * (effort - self.unpressed(effort))
-            effort = effort - shed
+        if any(relieved := [float(each.relieved) for each in self.contacts]):
+            self._asked.shed = shed = times(relieved, minus(effort, self.unpressed(effort)))
+            effort = minus(effort, shed)
         for joint, (contact, reading) in enumerate(zip(self.contacts, readings)):
             (position, slip), pace = error[joint], cycle.desired[joint, 1]
             stiffness = law.stiffness[joint] * self._inertia[joint]
@@ -166,81 +173,71 @@ class Protection:
                 self._asked.interrupt = True
         self._rejoining, self._exempt_until = set(), min(self._exempt_until, offset.end)
         given = offset(now)
-        self.exempt_error = given[:, 0] * (
-            self.grips | (now < self._exempt_until and not self.held)
-        )
-        x, desired, ahead = x.copy(), cycle.desired + given, cycle.ahead + offset(now + cycle.lead)
+        excused = now < self._exempt_until and not self.held
+        self.exempt_error = given[:, 0] * (self.grips | excused)
+        desired, ahead = cycle.desired + given, cycle.ahead + offset(now + cycle.lead)
         for joint, reading in enumerate(readings):
             if joint in self.waiting:
                 desired[joint] = ahead[joint] = desired[joint, 0], 0.0, 0.0
             elif reading.repeated:  # old news: the error is likelier to be the same than the state
-                x[joint] = desired[joint, :2] + self._error[joint]
-        return x, desired, ahead
+                x[joint] = desired[joint, :2] + array_of(self._error)[joint]
+        return law.aim(columns_of(x), columns_of(desired), columns_of(ahead))
 
-    def bound(self, cycle: Cycle, ahead: Array, wanted: Array, modelled: Array) -> Array:
-        """`wanted`, within what each joint may press with. It is no copy if it is within that."""
-        self._modelled, efforts = modelled.tolist(), wanted.tolist()
-        # What would accelerate a free joint adds to the force of one that touches.
-        models = (
-            self._modelled
-            if not self._eventful
-            else [
-                model - each.touching * sign * mass * planned
-                for model, each, sign, mass, planned in zip(
-                    self._modelled, self.contacts, self._signs, self._inertia, ahead[:, 2].tolist()
-                )
-            ]
-        )
-        grips = self._zeros if cycle.feedforward is None else cycle.feedforward.tolist()
-        rows = zip(self.contacts, self._signs, efforts, models, self._most, grips)
-        bounded = [
-            s * c.bound(s * u, s * model, most, s * grip) for c, s, u, model, most, grip in rows
-        ]
-        return wanted if bounded == efforts else np.array(bounded)
+    def bound(self, cycle: Cycle, aim: Aim, wanted: Floats, modelled: Floats) -> Floats:
+        """`wanted`, within what each joint may press with."""
+        self._modelled, bounded = modelled, []
+        if self._eventful:  # what would accelerate a free joint adds to the force on an obstacle
+            rows = zip(self.contacts, self._signs, self._inertia, aim.ahead[2])
+            modelled = minus(modelled, [c.touching * s * mass * a for c, s, mass, a in rows])
+        grips: Floats = self._zeros if cycle.feedforward is None else cycle.feedforward.tolist()
+        for joint, (contact, sign) in enumerate(zip(self.contacts, self._signs)):
+            effort, model, grip = sign * wanted[joint], sign * modelled[joint], sign * grips[joint]
+            bounded.append(sign * contact.bound(effort, model, self._most[joint], grip))
+        return bounded
 
-    def judge(self, cycle: Cycle, tracking: Tracking, command: Array, error: Array) -> str:
+    def judge(self, cycle: Cycle, aim: Aim, command: Floats) -> str:
         """Hold the motion against the command. Returns why control must end, if it must."""
-        self._error, self._against_plan, dt = tracking.error, error, cycle.interval
-        before, self._speeds = self._speeds, [each.velocity for each in self.consistency.readings]
+        self._error, self._against_plan, dt = aim.error, cycle.aim.error, cycle.interval
+        readings = self.consistency.readings
+        before, self._speeds = self._speeds, [each.velocity for each in readings]
         if not (dt and before):
             return ""
         verdict, self._eventful = "", False
         self.touched_for = self.suspect_since = math.inf
         was_waiting, self.waiting, self.held = self.waiting, [], []
         working = any(each.load.advancing and each.state is FREE for each in self.contacts)
-        rows = zip(command.tolist(), tracking.desired.tolist(), error.tolist(), before)
-        for joint, (effort, (_, pace, planned), (off, _), speed) in enumerate(rows):
-            contact, reading = self.contacts[joint], self.consistency.readings[joint]
+        offs, planned = cycle.aim.error[0], aim.ahead[2]
+        for joint, (contact, reading, effort) in enumerate(zip(self.contacts, readings, command)):
             sign, mass, load = self._signs[joint], self._inertia[joint], contact.load
             beyond, touched = sign * (effort - self._modelled[joint]), contact.touching
             self._beyond[joint] = beyond
-            gain = mass * ((reading.velocity - speed) / dt - planned)
+            gain = mass * ((reading.velocity - before[joint]) / dt - planned[joint])
             if working and contact.side and load.driven:
                 load.give_way(reading.position)
             if contact.state is not SILENT:
                 load.update(dt, reading.position, reading.tolerance, beyond, gain)
-            contact.update(dt, reading, beyond, -off, self._friction[joint], mass)
+            contact.update(dt, reading, beyond, -offs[joint], self._friction[joint], mass)
             if not (check := self._checks[joint]).settled:
-                own = tracking.error[joint].tolist()
+                own, pace = (aim.error[0][joint], aim.error[1][joint]), aim.ahead[1][joint]
                 if check.wrong(dt, own, reading.clear, pace, sign * effort, mass):
                     verdict = self.note(Trouble.WRONG_SIGN, joint)
                     self.consistency.mishap(check.lasted)
             if load.lasted:
-                self.suspect_since = min(
-                    self.suspect_since, cycle.elapsed - min(load.lasted, _MOST_UNDONE)
-                )
+                began = cycle.elapsed - min(load.lasted, _MOST_UNDONE)
+                self.suspect_since = min(self.suspect_since, began)
             if contact.touching or contact.side:
                 if contact.touching and not touched:
                     self.consistency.mishap(max(cycle.elapsed - self.suspect_since, _GIVING_WAY))
-                self._report(joint, abs(effort), abs(off) > reading.clear)
-        self._rejoining.update(set(was_waiting).symmetric_difference(self.waiting))
+                self._report(joint, abs(effort), abs(offs[joint]) > reading.clear)
+        if self.waiting != was_waiting:
+            self._rejoining.update(set(was_waiting).symmetric_difference(self.waiting))
         return verdict
 
     def halt(self, reference: Array, ease: bool) -> Array:
         """A joint that goes on pressing stays where it got furthest, to press after a rebound."""
         halted = reference.copy()
         for joint, (contact, reading) in enumerate(zip(self.contacts, self.consistency.readings)):
-            error, slip = self._against_plan[joint]
+            error, slip = (column[joint] for column in self._against_plan)
             if ease:
                 contact.ease()
             if contact.touching:
@@ -256,12 +253,10 @@ class Protection:
                 self._rejoining.add(joint)
         return halted
 
-    def unpressed(self, effort: Array) -> Array:
+    def unpressed(self, effort: Floats) -> Floats:
         """`effort` beyond the model, with the load in its place where a joint presses."""
-        rows = zip(effort.tolist(), self.contacts, self._signs)
-        return np.array(
-            [s * c.load.effort if c.touching and not c.gripping else u for u, c, s in rows]
-        )
+        rows = zip(effort, self.contacts, self._signs)
+        return [s * c.load.effort if c.touching and not c.gripping else u for u, c, s in rows]
 
     def stop(self, breach: Breach) -> None:
         """A limit has ended the plan, and the brake begins where the joints are."""

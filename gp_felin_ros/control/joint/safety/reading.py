@@ -6,6 +6,7 @@ from gp_felin_ros.control.joint.safety.velocity import VelocityCheck, VelocityEs
 
 _LEAST_JUMP = 0.01  # rad or m
 _LEAST_MOTION = 3e-4  # rad or m that count as having moved, however fine the encoder
+_LEAST_ERROR = 1e-3  # rad or m beyond that, from which a joint is clearly not where it should be
 _STRETCH, _LEAST_TIME, _MOST_TIME = 2e-3, 0.01, 0.1  # of one stretch for the velocity's check
 _CLEARLY_MOVING = 0.05  # rad/s or m/s
 _TURN = 2.0 * math.pi
@@ -17,16 +18,13 @@ class Reading:
     def __init__(
         self, crossover: float, most_acceleration: float, timeout: float, continuous: bool
     ) -> None:
-        self._most_acceleration, self._timeout, self._continuous = (
-            most_acceleration,
-            timeout,
-            continuous,
-        )
+        self._most_acceleration = most_acceleration
+        self._timeout, self._continuous = timeout, continuous
         self._estimator, self.check = VelocityEstimator(crossover), VelocityCheck()
         self.resolution = self.velocity_step = math.inf
         self._noise = self._least_tolerance = 0.0
-        self.tolerance = _LEAST_MOTION
-        """A change of position beyond this is motion."""
+        self.tolerance, self.clear = _LEAST_MOTION, 2.0 * _LEAST_MOTION + _LEAST_ERROR
+        """A larger change of position is motion; and a larger error is no noise."""
         self.restart()
 
     def restart(self) -> None:
@@ -44,12 +42,7 @@ class Reading:
         self._position, self._velocity = math.nan, 0.0
         """As last reported."""
         self._waited = self._stuck_for = self._trend = self._slope = self._last_change = 0.0
-        self._stretch = [0.0] * 4
-
-    @property
-    def clear(self) -> float:
-        """The position error from which a joint is clearly not where it should be."""
-        return 2.0 * self.tolerance + 1e-3
+        self._begin_stretch()
 
     def update(self, position: float, velocity: float, interval: float) -> None:
         # This runs for each joint at each sample, so it compares where `min` and `max` would do.
@@ -74,10 +67,9 @@ class Reading:
             if abs(change) < self.velocity_step:
                 self.velocity_step = abs(change)
         self._waited = 0.0
-        if (
-            waited > self._timeout
-        ):  # nothing is known of the way here, so it is held against nothing
-            self.position, self._slope, self._stretch = self.position + step, 0.0, [0.0] * 4
+        if waited > self._timeout:  # nothing is known of the way here
+            self.position, self._slope = self.position + step, 0.0
+            self._begin_stretch()
             self._estimator.start(self.position, 0.0 if self.check.flaw else velocity)
         else:
             self._advance(step, velocity, change, waited)
@@ -105,13 +97,8 @@ class Reading:
         miss, other, noise = abs(step - integral), abs(step - coasted), self._noise
         miss = other if other < miss else miss
         if miss > (allowed := _LEAST_JUMP + 8.0 * noise + 2.0 * self.tolerance):
-            if (
-                miss
-                > allowed
-                + abs(coasted)
-                + abs(integral)
-                + 0.5 * self._most_acceleration * waited * waited
-            ):
+            reach = abs(coasted) + abs(integral) + 0.5 * self._most_acceleration * waited * waited
+            if miss > allowed + reach:
                 self.jump, step = step - coasted, coasted
             miss = allowed
         self._noise = noise = noise + 0.02 * (miss - noise)
@@ -120,24 +107,27 @@ class Reading:
             self._least_tolerance = max(1.5 * min(self.resolution, 0.02), _LEAST_MOTION)
         if least := self._least_tolerance:
             self.tolerance = 4.0 * noise if 4.0 * noise > least else least
+            self.clear = 2.0 * self.tolerance + _LEAST_ERROR
         self.position += step
         if waited > 1e-4:
             self._slope = step / waited
+        self._lasted += waited
+        self._claimed += integral
+        self._travelled += step
+        self._sped_up += change
+        if self._lasted >= _LEAST_TIME:
+            self._check_stretch(step)
 
-        lasted, claimed, travelled, sped_up = self._stretch
-        stretch = self._stretch = [
-            lasted + waited,
-            claimed + integral,
-            travelled + step,
-            sped_up + change,
-        ]
-        if stretch[0] < _LEAST_TIME:
-            return
-        far = max(abs(stretch[1]), abs(stretch[2])) > max(_STRETCH, 4.0 * self.tolerance)
-        if far:
+    def _check_stretch(self, step: float) -> None:
+        """Hold the velocity against the positions, once the joint has gone far enough."""
+        if max(abs(self._claimed), abs(self._travelled)) > max(_STRETCH, 4.0 * self.tolerance):
             if not self.check.flaw:
-                self._estimator.start(self.position - step, stretch[2] / stretch[0])
-            self.check.add(stretch[1], stretch[2], stretch[3], self.tolerance)
-        elif stretch[0] < _MOST_TIME:
-            return
-        self._stretch = [0.0] * 4
+                self._estimator.start(self.position - step, self._travelled / self._lasted)
+            self.check.add(self._claimed, self._travelled, self._sped_up, self.tolerance)
+            self._begin_stretch()
+        elif self._lasted >= _MOST_TIME:
+            self._begin_stretch()
+
+    def _begin_stretch(self) -> None:
+        self._lasted = self._claimed = self._travelled = self._sped_up = 0.0
+        """Its time, ∫v dt, Δq and Δv."""

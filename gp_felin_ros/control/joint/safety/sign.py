@@ -20,14 +20,21 @@ class SignCheck:
         self._first, self._signs = (0.0, 0.0), 0
 
     def wrong(
-        self, dt: float, error: list[float], clear: float, speed: float, effort: float, mass: float
+        self,
+        dt: float,
+        error: tuple[float, float],
+        clear: float,
+        speed: float,
+        effort: float,
+        mass: float,
     ) -> bool:
         """`speed` is the reference's, and a position error beyond `clear` is no noise."""
         offset, slip = error
-        self._worst = max(self._worst, abs(offset))
-        bearing = abs(offset) < clear and abs(effort) > 0.1 * self._limit
+        distance = abs(offset)
+        self._worst = max(self._worst, distance)
+        bearing = distance < clear and abs(effort) > 0.1 * self._limit
         self._followed = self._followed + dt if abs(slip) < 0.5 * abs(speed) or bearing else 0.0
-        back = self._worst > clear and abs(offset) < 0.5 * self._worst
+        back = self._worst > clear and distance < 0.5 * self._worst
         self.settled = back or self._followed > _FOLLOWED
         self._time += dt
         self._impulse += effort * dt
