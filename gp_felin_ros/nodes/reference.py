@@ -25,7 +25,8 @@ class ReferenceNode(BaseNode):
         self.publish_parameters(self.settings.portable())
         self._status, self._time = StatusPublisher(self), 0
         self._modes = self.create_subscription(DiagnosticArray, "controller/status", polled, LATEST)
-        self._active = False
+        self._active: bool | None = None
+        """As the controller last said. None while none has spoken."""
         if self.settings.lockstep:
             # The states' stamps equal /clock, and unlike it they stay inside the namespace.
             self._states = self.create_subscription(
@@ -44,7 +45,7 @@ class ReferenceNode(BaseNode):
                 continue
             stream = stream or ChunkStream(self.settings, origin=0 if lockstep else now)
             stalled = lockstep and time.monotonic() - moved_at > _STALL
-            if self._newly_active() or stalled or count != listeners or now < before:
+            if self._must_resend(stalled or count != listeners or now < before):
                 stream.rewind()
             if stalled or now != before:
                 moved_at = time.monotonic()
@@ -52,12 +53,17 @@ class ReferenceNode(BaseNode):
             for chunk in stream.due(now):
                 self._publisher.publish(trajectory_message(chunk))
 
-    def _newly_active(self) -> bool:
-        """A controller drops what it is sent while disabled."""
+    def _must_resend(self, missed: bool) -> bool:
+        """A controller drops what it is sent while disabled, and a listener may have `missed` some.
+
+        But a chunk that starts at once ends a stop, so only an active controller gets one.
+        """
         before = self._active
         for status in take(self._modes):
             self._active = ("controller", OK) in [each[:2] for each in verdicts_of(status)]
-        return self._active and not (before or self.settings.lockstep)
+        if self.settings.lockstep or self._active is None:
+            return missed
+        return self._active and (missed or not before)
 
     def _now(self) -> int:
         if not self.settings.lockstep:

@@ -55,6 +55,7 @@ class Services:
 
     def _stop(self, _: Trigger.Request) -> str:
         self._supervisor.stop()
+        self._reporter.publish_status()  # at once, lest the reference send its plan again
         return "braking, then holding until the next trajectory"
 
     def _add_training_point(self, _: Trigger.Request) -> str:

@@ -248,11 +248,15 @@ def test_a_brake_is_named_by_the_node_and_released_without_overshoot(graph):
 
 def test_stop_brakes_and_holds(graph):
     states = start(graph)
-    period_of_motion(states)  # a new reference sends its plan again, which would end the stop
     assert tracks(states)
     assert graph.trigger("stop").success
     until(lambda: "stopped" in graph.log("controller"))
     until(lambda: np.ptp(column(states[-250:], "position")) < 0.01)
+    chunks, since = graph.listen(JointTrajectory, "joint_trajectory"), len(states)
+    until(lambda: chunks)  # a new listener, such as a recorder, must not end the stop
+    heard = len(states)
+    until(lambda: len(states) > heard + 100)
+    assert np.ptp(column(states[since - 1 :], "desired")) == 0.0
     assert graph.enable().success
     assert tracks(states)
 
