@@ -16,14 +16,14 @@ from collections.abc import Iterator
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
 from scipy.linalg.blas import dger
+from scipy.linalg.lapack import dpotrf, dpotrs
 
 from gp_felin_ros.arrays import Array
 
 P = TypeVar("P", bound="WeightPosterior")
 
-_PART = 100_000  # covariances of own with shared weights: about a megabyte, as a core's cache holds
+_PART = 65_000  # covariances of own with shared weights: half a megabyte stays in a core's cache
 
 
 class Features(NamedTuple):
@@ -153,11 +153,10 @@ class WeightPosterior:
         covariance[indices, indices] += variance
         steps = np.zeros((len(covariance), len(indices)))
         steps[indices, np.arange(len(indices))] = variance
-        factors = lu_factor(covariance, check_finite=False)
+        factor, indefinite = dpotrf(covariance.T, clean=False)  # only rounding can make it so
         yield from self.pause()
-        inferred = lu_solve(
-            factors, steps, check_finite=False
-        ).T  # E[step | θ] = inferred · (θ − m)
+        solved = np.linalg.solve(covariance, steps) if indefinite else dpotrs(factor, steps)[0]
+        inferred = solved.T  # E[step | θ] = inferred · (θ − m)
         unknown = np.diag(variance) - inferred.dot(steps)
         for part in np.array_split(np.arange(len(self.own)), self.parts):
             yield from self.pause()

@@ -49,6 +49,7 @@ class JointController(Scheme):
         self._caps_learned = settings.learned_share < 1.0
         self.model: JointModel = self._forward.model
         self.learner: JointLearner = self._forward.learner
+        self.loop.large = self.learner.gp.parts > 1
         if path := model_file.existing(settings):
             gp, measured = model_file.load_joint(path, settings, self.model)
             self.learner.reset(gp)
@@ -209,7 +210,7 @@ class JointController(Scheme):
     def _retune(self, cycle: Cycle) -> None:
         """Let the feedback catch up, and pass on what it and the safety have found."""
         loop, safety = self.loop, self.safety
-        loop.touched_for = safety.touched_for
+        loop.touched_for, loop.judging = safety.touched_for, self.learner.judging
         self.feedback.retune(cycle, self._forward.mass_matrix)
         if loop.fresh:
             inertia = np.abs(loop.inertia.diagonal)

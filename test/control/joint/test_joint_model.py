@@ -210,3 +210,13 @@ def test_a_point_that_takes_several_samples_is_dropped_by_an_interruption(phase,
         controller.step(k / 500, [[k / 500, 1.0]], lambda t: np.array([[t, 1.0, 0.0]]))
     assert 0 < before < len(controller.gp)
     assert controller.gp.inputs[before:, 0].min() > broken_at / 500
+
+
+@pytest.mark.parametrize("rate", [50, 100, 250, 1000])
+def test_a_process_that_works_in_parts_learns_as_well_at_any_rate(rate, monkeypatch):
+    scenario = flawed("none", rate=rate, duration=3, k_c=8, **{"lambda": 4})
+    whole = trial(scenario)
+    monkeypatch.setattr("gp_felin_ros.gp.weights.WeightPosterior.parts", 2)
+    parted = trial(scenario)
+    assert parted.controller.learner.events > 0.7 * whole.controller.learner.events
+    assert parted.rms(1.5, 3) < 1.5 * whole.rms(1.5, 3)

@@ -26,7 +26,7 @@ from gp_felin_ros.control.law import Aim, TrackingLaw
 from gp_felin_ros.control.settings import ControllerSettings
 from gp_felin_ros.control.step import LoopSignals, Tuning
 
-_WORK = 0.002  # s of the sample period for each step of a design that runs in it
+_WORK = 0.002  # s of the sample period for each slice of slow work that runs in it
 _MOVING = 0.002  # rad/s or m/s
 _PLAIN, _SUDDEN, _VIOLENT = 0.03, 0.06, 0.15  # the effort that a swing takes, over the limit
 _REBOUNDING = 1.0  # s
@@ -50,6 +50,10 @@ class ObserverLoop:
         """The age of a contact, whose rebounds would pass for an oscillation."""
         self.notice, self.fresh = "", False
         """`fresh` is true in a sample that has renewed `inertia` and `window`."""
+        self.slices = 1
+        """Of slow work, that a sample has room for. The design gets what the stages leave."""
+        self.large = self.judging = False
+        """Each stage of a large model takes a slice, and so does each sample of its judging."""
         self.extra_delay = self._elapsed = self._period = self._assumed_delay = 0.0
         self.delay = self.bandwidth = np.zeros(count)
         """From a state until its command acts, s; and the observer's bandwidth, rad/s."""
@@ -182,7 +186,8 @@ class ObserverLoop:
             if self._period:  # the gains are high already, so the next sample needs this pose's
                 self._use_inertia(mass_matrix())
             return
-        self._period, steps = cycle.period, round(cycle.period / _WORK) or 1
+        self._period = cycle.period
+        self.slices = round(cycle.period / _WORK) or 1
         self.stages.advance(cycle.elapsed, cycle.period, 0.5 * self.history.span)
         if due := self.stages.due:
             if LISTEN in due:
@@ -191,8 +196,8 @@ class ObserverLoop:
                 self._measure(mass_matrix)
             if TUNE in due:
                 self._review()
-            steps -= WINDOW in due or TUNE in due
-        self.tuner.work(steps)
+        crowded = self.large and (self.judging or len(due) > 0)
+        self.tuner.work(self.slices - (crowded or WINDOW in due or TUNE in due))
 
     def hand_over(self, effort: Array) -> Array:
         """The model has changed by `effort`. Returns the part that the observer does not offset.

@@ -48,10 +48,10 @@ class JointLearner:
         self._checkpoints: deque[tuple[float, JointProcess, Changes]] = deque()
         self._seen_at = self._passed = self._information = 0.0
         self._example: Example | None = None
-        self._judging: Iterator[None] = iter(())
+        self._judging: Iterator[None] | None = None
         self._store_due = False
-        self._verdict: tuple[str, Update, bool] | None = None
-        """Why the example is to be stored, what that will do, and whether it surprised."""
+        self._verdict: tuple[str, Measurement, Update, bool] | None = None
+        """Why the example is to be stored, its source, its effect, and whether it surprised."""
         self._noise = self._changes.misfit**2
         self._shaken = self._recent_std = np.zeros(len(self._noise))
         self.r_bound: Array = self._shaken + self.settings.r_min
@@ -68,29 +68,38 @@ class JointLearner:
             evidence = self._information, len(self.gp), settings.rkhs_norm, settings.delta
             self.beta = beta_of(settings.beta_rule, *evidence)
 
+    @property
+    def judging(self) -> bool:
+        """Whether a window is under way."""
+        return self._example is not None
+
     def update(self, elapsed: float, r: Floats) -> bool:
         """Do this sample's share of judging the loop's window. True if the process took it."""
         due, window = self._loop.stages.due, self._loop.window
         if not window:  # it has been discarded, and with it whatever was cut from it
             self._example = None
             return False
-        if EXAMPLE in due:
+        if EXAMPLE in due and not self.judging:
             self._prepare(elapsed, window)
         if not self._example:
             return False
-        if JUDGE in due:
+        if JUDGE in due and not self._judging:
             self._judging = self._judge(elapsed, np.array(r), window, self._example)
         self._store_due |= STORE in due
+        if not self._judging:
+            return False
         # A large process takes several samples, and the point waits for that.
-        if not (next(self._judging, True) and self._store_due):
+        if not (
+            any(next(self._judging, True) for _ in range(self._loop.slices)) and self._store_due
+        ):
             return False
-        self._store_due = False
-        if not (self._example and self._verdict and self.settings.learning):
+        example, self._example = self._example, None
+        if not (example and self._verdict and self.settings.learning):
             return False
-        (cause, update, surprised), gp = self._verdict, self.gp
-        self._store(cause, window.measurement, self._example, update)
+        cause, measured, update, surprised = self._verdict
+        self._store(cause, measured, example, update)
         if surprised:  # the last commands did rest on a wrong model
-            gp.std = np.sqrt(update.forecast.variance)
+            self.gp.std = np.sqrt(update.forecast.variance)
         return True
 
     def _prepare(self, elapsed: float, window: Window) -> None:
@@ -101,7 +110,7 @@ class JointLearner:
             self._changes.age(self.gp, self._passed, lasting)
         measured, self._static = sliding(window, loop.sensors)
         self._example = self._model.example(self.gp, measured, loop.sensors.lag)
-        self._verdict, self._judging, self._store_due = None, iter(()), False
+        self._verdict, self._judging, self._store_due = None, None, False
 
     def _judge(self, elapsed: float, r: Array, window: Window, example: Example) -> Iterator[None]:
         settings, gp, changes = self.settings, self.gp, self._changes
@@ -127,7 +136,7 @@ class JointLearner:
             yield from gp.pause()
             update = gp.update_for(forecast, example.target, self._noise)
             yield from gp.pause()
-            self._verdict = cause, update, surprised
+            self._verdict = cause, window.measurement, update, surprised
         else:
             gp.std, self._example = std, None
 
