@@ -16,7 +16,7 @@ else
   ROS ?= ros,
 endif
 
-.PHONY: sim test lint paper bench bench-quick
+.PHONY: sim test compiled lint paper bench bench-quick
 
 sim: $(VENV)/.sim
 	$(VENV)/bin/gp-felin sim $(SCENARIO)
@@ -25,6 +25,10 @@ sim: $(VENV)/.sim
 # bytecode. Otherwise each of a hundred processes would compile NumPy and SciPy anew.
 test: $(VENV)/.test
 	PYTHONDONTWRITEBYTECODE= $(VENV)/bin/python -m pytest $(PYTEST_FLAGS)
+
+compiled: $(VENV)/.test $(VENV)/.compile
+	GP_FELIN_COMPILE=1 $(PIP) install --quiet --no-deps --no-build-isolation --upgrade --target build/$@ .
+	PYTHONDONTWRITEBYTECODE= $(VENV)/bin/python -m pytest -m compiled test/test_compiled.py
 
 lint: $(VENV)/.lint
 	$(VENV)/bin/ruff check .
@@ -51,6 +55,7 @@ $(VENV)/.test: TRY_UV = $(UV_SUITS) && $(UV_INSTALL) $(PACKAGE) ||
 $(VENV)/.sim: EXTRAS = arm
 $(VENV)/.test: EXTRAS = arm,test
 $(VENV)/.lint: EXTRAS = lint
+$(VENV)/.compile: EXTRAS = compile
 $(VENV)/.bench: EXTRAS = arm,bench
 $(VENV)/.%: setup.py
 	test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV_FLAGS) $(VENV)

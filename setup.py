@@ -1,3 +1,4 @@
+import os
 from glob import glob
 
 from setuptools import find_packages, setup
@@ -26,6 +27,36 @@ JAZZY = [
     "ros-jazzy-trajectory-msgs==5.3.6",
 ]
 
+# The modules of `control` that run at every sample. See docs/architecture.md before adding one.
+EACH_SAMPLE = {
+    ".": "cycle floats law limits motion_limits stop",
+    "joint": "controller",
+    "joint/feedback": "designed_law loop notch observer oscillation probe rest ring sensors slew "
+    "stages windows",
+    "joint/model": "features feed_forward friction",
+    "joint/safety": "consistency contact load protection reading sign velocity",
+}
+
+
+def compiled():
+    """With GP_FELIN_COMPILE=1, mypyc turns those modules into C extensions."""
+    if os.environ.get("GP_FELIN_COMPILE") != "1":
+        return []
+    from mypyc.build import mypycify
+
+    paths = [
+        os.path.normpath(f"{NAME}/control/{folder}/{module}.py")
+        for folder, modules in EACH_SAMPLE.items()
+        for module in modules.split()
+    ]
+    extensions = mypycify(
+        paths, opt_level="2", debug_level="0", group_name=f"{NAME}.control.each_sample"
+    )
+    for extension in extensions:  # a fused multiply-add would round otherwise than Python does
+        extension.extra_compile_args = [*extension.extra_compile_args, "-ffp-contract=off"]
+    return extensions
+
+
 setup(
     name=NAME,
     version="0.3.0",
@@ -33,6 +64,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    ext_modules=compiled(),
     package_data={NAME: ["py.typed", "analysis/page.css"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
@@ -67,6 +99,7 @@ setup(
             "ruckig",
             "scikit-learn",
         ],
+        "compile": ["mypy==2.5.0", "setuptools>=70.1", "types-PyYAML"],
         "lint": ["mypy==2.5.0", "ruff==0.17.8", "types-PyYAML"],
         "bench": ["GPy", "cma", "gpytorch", "scikit-learn"],
     },

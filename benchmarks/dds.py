@@ -17,7 +17,7 @@ import rclpy
 from sensor_msgs.msg import JointState
 
 from benchmarks.rigs.light import Rig
-from benchmarks.timing import table
+from benchmarks.timing import BUILD, table
 from gp_felin_ros.cli.processes import isolated_environment, start_node, stop
 from gp_felin_ros.configuration.parameter_file import write_parameters
 from gp_felin_ros.nodes.base import best_effort, nanoseconds
@@ -29,7 +29,7 @@ _MONITORED = ("with the monitor", {})
 _CASES = {
     (7, 1000): [_MONITORED, ("with the monitor", {"thread_priority": 50})],
     (1, 1000): [_MONITORED],
-    (7, 500): [_MONITORED],
+    (7, 500): [_MONITORED, ("with the monitor", {"k_c": "auto", "lambda": "auto"})],
 }
 """By joints and rate: the subjects, with their settings, that follow the echo."""
 _NODES = {
@@ -138,7 +138,7 @@ def main(seconds=SECONDS, joints=None):
             )
             rows.append([count, rate, who, *times, *(f"{share:.2%}" for share in shares)])
     header = "joints|Hz|node|CPU a sample|÷ echo's|median trip|p99|deadlines missed|CPU stolen"
-    table(f"Over DDS for {seconds} s, µs", header, rows)
+    table(f"Over DDS for {seconds} s, {BUILD}, µs", header, rows)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.peers.regressors import Sklearn, problem
 from benchmarks.rigs.trial import exact_reference
-from benchmarks.timing import median_time, table
+from benchmarks.timing import BUILD, median_time, table
 from gp_felin_ros import Controller
 from gp_felin_ros.sim.plants.plant import Plant
 from gp_felin_ros.sim.scenario import Scenario
@@ -46,23 +46,16 @@ def recorded(scenario):
 
 def measure(scenario):
     """Each step's time, and in between a scikit-learn prediction's, since speed drifts."""
-    inputs, (points, targets, query) = (
-        recorded(scenario),
-        problem(200, 2 * len(scenario.plant.joints)),
-    )
-    peer, controller, times, yardsticks = (
-        Sklearn(points, targets),
-        Controller(scenario.controller),
-        [],
-        [],
-    )
+    inputs, times, yardsticks = recorded(scenario), [], []
+    points, targets, query = problem(200, 2 * len(scenario.plant.joints))
+    peer, controller = Sklearn(points, targets), Controller(scenario.controller)
     gc.disable()  # as the node does
     for index, arguments in enumerate(inputs):
         started = time.thread_time()
         controller.step(*arguments)
         times.append(time.thread_time() - started)
-        if index % 1500 == 750:
-            yardsticks.append(median_time(lambda: peer.predict(query), 0.03, time.thread_time))
+        if index % 500 == 250:
+            yardsticks.append(median_time(lambda: peer.predict(query), 0.02, time.thread_time))
     gc.enable()
     tracemalloc.start()
     controller = Controller(scenario.controller)
@@ -83,7 +76,7 @@ def main():
             [name, len(scenario.plant.joints), *figures, median / yardstick, tail / median, memory]
         )
     table(
-        f"CPU time of each of {SAMPLES:,} steps, µs",
+        f"CPU time of each of {SAMPLES:,} steps, {BUILD}, µs",
         "robot|joints|median|mean|p99.9|scikit-learn|median ÷ that|p99.9 ÷ median|peak memory, MB",
         rows,
     )

@@ -6,6 +6,10 @@ import time
 
 from joblib import Parallel, delayed
 
+from gp_felin_ros.control import floats
+
+BUILD = "interpreted" if floats.__file__.endswith(".py") else "compiled"
+
 
 def median_time(action, seconds=0.5, clock=time.perf_counter):
     """Of one call, over at least five calls and so many `seconds`."""
