@@ -1,4 +1,6 @@
 import os
+import sys
+from contextlib import redirect_stdout
 from glob import glob
 
 from setuptools import find_packages, setup
@@ -49,9 +51,10 @@ def compiled():
         for folder, modules in EACH_SAMPLE.items()
         for module in modules.split()
     ]
-    extensions = mypycify(
-        paths, opt_level="2", debug_level="0", group_name=f"{NAME}.control.each_sample"
-    )
+    with redirect_stdout(sys.stderr):  # colcon parses what this file prints
+        extensions = mypycify(
+            paths, opt_level="2", debug_level="0", group_name=f"{NAME}.control.each_sample"
+        )
     for extension in extensions:  # a fused multiply-add would round otherwise than Python does
         extension.extra_compile_args = [*extension.extra_compile_args, "-ffp-contract=off"]
     return extensions
