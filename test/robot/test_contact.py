@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks.contact.promises import STAYS, Case
 from benchmarks.contact.world import SILENT, Joint, World
+from gp_felin_ros.control.joint.safety.load import Load
 from gp_felin_ros.errors import ParameterError
 from gp_felin_ros.robot.goals import Code, Goal
 from gp_felin_ros.sim.loop import Simulation
@@ -225,9 +226,21 @@ def test_a_load_beyond_contact_effort_is_borne_also_through_an_enable(elbow):
     assert drift(run, 0.5) < 2e-3
 
 
-@pytest.mark.parametrize("seed", [29, 93, 355, 453, 664])
+@pytest.mark.parametrize("seed", [29, 93, 355, 453, 664, 2044])
 def test_the_promises_hold_in_cases_drawn_at_random(seed):
     assert len(Case(seed).play().events) == 2
+
+
+@pytest.mark.parametrize("side", [-1.0, 1.0])
+def test_ground_lost_before_a_force_came_does_not_make_that_force_a_load(side):
+    load = Load(10.0)
+    for position in np.linspace(0.03 * side, 0.0, 50).tolist() + [0.0] * 200:
+        load.update(0.004, position, 0.01, -0.5 * side, 0.0)  # against a little resistance
+    before = load.effort
+    for _ in range(25):  # its reading freezes, and it presses the other way
+        load.update(0.004, 0.0, 0.01, before + 2.5 * side, 0.0)
+    assert load.lasted
+    assert load.effort == before
 
 
 def test_an_arm_rests_its_tool_on_a_table_with_a_steady_force_and_leaves_it():

@@ -89,9 +89,8 @@ class JointLearner:
         if not self._judging:
             return False
         # A large process takes several samples, and the point waits for that.
-        if not (
-            any(next(self._judging, True) for _ in range(self._loop.slices)) and self._store_due
-        ):
+        judged = any(next(self._judging, True) for _ in range(self._loop.slices))
+        if not (judged and self._store_due):
             return False
         example, self._example = self._example, None
         if not (example and self._verdict and self.settings.learning):

@@ -51,7 +51,8 @@ class Contact:
         self.swings: list[float] = []
         """How long each took, from one bound to the other. The reader clears them."""
         self._swing_side, self._swing_age = 0.0, math.inf
-        self._answered_at, self._recent = math.nan, deque[float]()
+        self._answered_at, self._answered_to, self._recent = math.nan, 0.0, deque[float]()
+        """Where the reading last changed under a force, and that force. It vouches for no other."""
 
     def bound(self, wanted: float, model: float, most: float, grip: float) -> float:
         """The command for `wanted`, both with the `model`'s. `grip` is the plan's own effort."""
@@ -100,11 +101,12 @@ class Contact:
         if side and load.driven and (side != self._swing_side or self._swing_age > _SWING):
             self.swings = [*self.swings, self._swing_age] if self._swing_age < _SWING else []
             self._swing_side, self._swing_age = side, 0.0
-        answered = abs(position - self._answered_at) < 2.0 * reading.clear
+        near = abs(position - self._answered_at) < 2.0 * reading.clear
+        answered = near and side * self._answered_to >= 0.0
         if not reading.unchanged_for:
             self._unseen = self._unseen_speed = 0.0
             if state is SILENT or max(load.lasted, self.bounded_for) > 0.01 + dt:
-                self._answered_at, answered = position, True
+                self._answered_at, self._answered_to, answered = position, side or load.excess, True
         elif state is not SILENT and not answered:
             self._reckon(dt, effort - load.effort, friction, mass)
         if self._calm_for > _OVER:

@@ -28,7 +28,7 @@ class Load:
         self.started = False
         self.lasted, self.driven, self.advancing = 0.0, False, False
         """The excess's age; whether it drives the joint back; or the joint works against it."""
-        self._met = self._start = self._rested = math.nan
+        self._met = self._trail = self._start = self._rested = math.nan
         self._rough = self._force = self._start_force = self._side = 0.0
 
     def update(
@@ -38,14 +38,17 @@ class Load:
         # This runs for each joint at each sample, so it compares where `min` and `max` would do.
         share, force = dt / (_SMOOTHING + dt), effort - gain
         if self._met != self._met:
-            self._met = self._start = self._rested = position
+            self._met = self._trail = self._start = self._rested = position
         self.gain += share * (gain - self.gain)
         self._rough += share * (force - self._rough)
         self._force += share * (self._rough - self._force)
         self.excess = excess = self._force - self.effort
         side = 1.0 if excess > 0.0 else -1.0
-        if side * excess < SMALL * self._limit or side != self._side:
-            self._met += 0.5 * share * (position - self._met)  # it lags, as the force does
+        self._trail += 0.5 * share * (position - self._trail)  # it lags, as the force does
+        if side != self._side:  # another force, which was not met where the last one was
+            self._met, self.lasted, self.driven, self.advancing = self._trail, 0.0, False, False
+        elif side * excess < SMALL * self._limit:
+            self._met += 0.5 * share * (position - self._met)
             self.lasted, self.driven, self.advancing = 0.0, False, False
         else:
             ahead = side * (position - self._met)
