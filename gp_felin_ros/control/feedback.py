@@ -93,7 +93,7 @@ class PlainFeedback:
         self._settings, self.law = settings, TrackingLaw(settings)
 
     def restart(self) -> None:
-        self._integral = self.outside_force
+        self._integral = [0.0] * len(self._integral)
 
     def interrupt(self) -> None:
         """It takes no derivative."""

@@ -23,7 +23,7 @@ class Limits:
     def allowed(self, command: Floats, previous: Floats, period: float) -> Floats:
         """The nearest command that the effort and effort-rate limits allow."""
         if self.rate_limited:
-            span = period if period > 1e-9 else 1e-9
+            span = max(period, 1e-9)
             for value, last, rate in zip(command, previous, self._rates):
                 if not -rate <= (value - last) / span <= rate:
                     rows = zip(command, previous, [each * span for each in self._rates])

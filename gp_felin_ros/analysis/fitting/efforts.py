@@ -70,7 +70,7 @@ def fit_recording(recording: Recording, given: Mapping[str, Any]) -> Fit:
         spelt_as(joint, described): float(np.nanmedian(recording[f"{joint}/position"].values))
         for joint in unlisted
     }
-    recorded = recording.parameters.get("controller", {}) if not unlisted else {}
+    recorded = recording.controller if not unlisted else {}
     whole = _Study(asked, log, others, recorded.get("inertia"))
     suspicions = {
         index: recording.maybe_degrees[source]

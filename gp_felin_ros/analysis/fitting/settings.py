@@ -30,7 +30,7 @@ def asked_settings(
 
     Those are `wanted` unless `given` names some. A run hands on the per-joint settings `also`.
     """
-    recorded = recording.parameters.get("controller", {})
+    recorded = recording.controller
     if "joints" in given:
         wanted = list(ControllerSettings.parse({"joints": given["joints"]}).joints)
     keys = _SHAPING + _PER_JOINT * (wanted == recording.joints)

@@ -37,11 +37,11 @@ class Slew:
 
     def share(self, error: Floats, slip: Floats, interval: float) -> float:
         """One for all joints, so that they stay decoupled."""
-        share = 1.0 if self.pace == 1.0 else min(self.pace + interval / _RECOVERY, 1.0)
+        share = min(self.pace + interval / _RECOVERY, 1.0)
         for position, speed, (furthest, fastest) in zip(error, slip, self._linear):
-            if position > furthest or -position > furthest:
+            if abs(position) > furthest:
                 share = min(share, (furthest / abs(position)) ** (1.0 / 3.0))
-            if speed > fastest or -speed > fastest:
+            if abs(speed) > fastest:
                 share = min(share, math.sqrt(fastest / abs(speed)))
         self.pace = share
         return share

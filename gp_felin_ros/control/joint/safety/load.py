@@ -45,10 +45,9 @@ class Load:
         self.excess = excess = self._force - self.effort
         side = 1.0 if excess > 0.0 else -1.0
         self._trail += 0.5 * share * (position - self._trail)  # it lags, as the force does
-        if side != self._side:  # another force, which was not met where the last one was
-            self._met, self.lasted, self.driven, self.advancing = self._trail, 0.0, False, False
-        elif side * excess < SMALL * self._limit:
-            self._met += 0.5 * share * (position - self._met)
+        another = side != self._side  # a force that was not met where the last one was
+        if another or side * excess < SMALL * self._limit:
+            self._met = self._trail if another else self._met + 0.5 * share * (position - self._met)
             self.lasted, self.driven, self.advancing = 0.0, False, False
         else:
             ahead = side * (position - self._met)
